@@ -1,0 +1,54 @@
+# Every target sets up .venv by itself; only Python 3.11+ and make are needed.
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+export PATH := $(BIN):$(PATH)
+INSTALL := $(BIN)/uv pip install --quiet --only-binary :all: --python $(BIN)/python
+EXECUTE := $(BIN)/jupyter nbconvert --to notebook --execute --ExecutePreprocessor.record_timing=False
+ALL := lab,lp,cluster,cec,peers,test
+
+.PHONY: run test lint lab figures record bench clean
+
+run: .venv/.lab ## solve a generated instance and plot its convergence
+	mkdir -p build
+	$(BIN)/qmcf solve netgen-1000-1-1-b-a-ns-0660 --method rnm --tol 1e-6 --plot build/convergence.png
+
+test: lint ## lint, type check, tests and notebooks
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadscope --nbval-lax --nbval-current-env
+
+lint: .venv/.all
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+lab: .venv/.notebooks ## open JupyterLab on the tour
+	$(BIN)/jupyter lab notebooks/01-tour.ipynb
+
+figures: .venv/.notebooks ## execute the notebooks (or N=03 alone); figures go to build/figures
+	QMCF_FIGURES=$(CURDIR)/build/figures $(EXECUTE) --inplace notebooks/$(N)*.ipynb
+	$(BIN)/python notebooks/gather.py
+
+record: .venv/.notebooks ## run the notebooks (or N=03 alone) at full size; tables go to notebooks/recorded
+	QMCF_SCALE=full QMCF_DATA=$(abspath $(QMCF_DATA)) $(EXECUTE) --output-dir build/full notebooks/$(N)*.ipynb
+
+bench: .venv/.notebooks ## qmcf beside its peers; the table and the profile go to build/bench
+	$(BIN)/python benchmarks/solvers.py --out build/bench
+
+clean:
+	rm -rf .venv build
+
+.venv/.uv:
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet uv
+	touch $@
+
+.venv/.lab: pyproject.toml .venv/.uv
+	$(INSTALL) --editable ".[lab]"
+	touch $@
+
+.venv/.notebooks: pyproject.toml .venv/.uv
+	$(INSTALL) --editable ".[lab,lp,cec,peers]"
+	touch $@
+
+.venv/.all: pyproject.toml .venv/.uv
+	$(INSTALL) --editable ".[$(ALL)]"
+	touch $@

@@ -1,0 +1,1 @@
+"""Convex quadratic separable min-cost flow, each answer with its proof."""

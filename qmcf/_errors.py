@@ -1,0 +1,24 @@
+"""The errors that name a user's mistake; the command line prints them as one line."""
+
+import importlib
+from typing import Any
+
+
+class InputError(ValueError):
+    """A problem, a file or an option cannot be used. The message names the cause."""
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is not installed. The message gives the command that installs it."""
+
+
+def require(module: str, extra: str) -> Any:
+    """Import an optional dependency that belongs to the named extra."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        package = module.partition(".")[0]
+        raise MissingExtraError(
+            f"this needs {package}, from qmcf's '{extra}' extra: "
+            f'run pip install ".[{extra}]" in a clone of qmcf'
+        ) from error

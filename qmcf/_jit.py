@@ -1,0 +1,43 @@
+"""The one way this package compiles a kernel.
+
+A kernel calls only kernels of its own file: Numba's disk cache watches the caller's file alone, and
+would serve stale code after an edit to a callee elsewhere. Jitted functions as arguments or in
+closures, and jitclasses, defeat the cache altogether.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    # Kernels are called from Python or from one another, so C callbacks would only add compile time.
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no writable cache folder: a read-only install compiles in each process
+        return cast(Function, numba.njit(**options)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile with exact IEEE arithmetic."""
+    return _compile(function)
+
+
+def vector_kernel(function: Function) -> Function:
+    """Compile with sums free to reorder, so that they vectorise. Infinities and NaN stay exact."""
+    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def inline_kernel(function: Function) -> Function:
+    """Compile into each caller, for a small helper in a hot loop."""
+    return _compile(function, inline="always")

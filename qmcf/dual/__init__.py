@@ -1,0 +1,1 @@
+"""The Lagrangian dual and the methods that maximise it."""

@@ -1,0 +1,1 @@
+"""Combinatorial algorithms: max flow, network simplex, projections and witnesses."""

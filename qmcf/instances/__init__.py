@@ -1,0 +1,1 @@
+"""Files, generators, graphs and tables, to and from `Problem`."""

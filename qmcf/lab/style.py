@@ -1,0 +1,67 @@
+"""One look for every figure, and one colour for each method."""
+
+import zlib
+from typing import Any
+
+from qmcf._errors import require
+
+# Okabe and Ito's colour-blind safe palette, then four of Paul Tol's muted colours.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+BLACK, GREY, WINE, INDIGO, OLIVE, TEAL = "#000000", "#888888", "#882255", "#332288", "#999933", "#44AA99"
+PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY, WINE, INDIGO, OLIVE, TEAL)
+
+# Names that can meet in one figure are in one row, and differ in colour.
+_FAMILIES = (
+    {"rnm": BLUE, "nesterov": BLUE, "rsg": VERMILION, "subgradient": VERMILION, "polyak": GREEN,
+     "adagrad": ORANGE, "rmsprop": PURPLE, "adam": SKY, "cfm": OLIVE, "conjugate": WINE, "ergodic": TEAL},
+    {"qmcf": BLACK, "auto": BLACK, "newton": INDIGO, "ipm": TEAL, "simplex": OLIVE, "piqp": ORANGE,
+     "clarabel": GREEN, "osqp": PURPLE, "lemon": SKY, "or-tools": WINE, "gurobi": GREY, "highs": GREY},
+    {"ek": VERMILION, "spek": ORANGE, "mg_ek": SKY, "mg_spek": BLUE},
+    {"mmd": BLUE, "rcm": VERMILION, "natural": GREY},
+    {"none": GREY, "diagonal": ORANGE, "ic": BLUE, "miqr": GREEN, "rif": PURPLE, "ba-gmres": VERMILION,
+     "tree": OLIVE, "approx-chol": WINE, "lsmr": BLUE, "lsqr": VERMILION},
+    {"hide": VERMILION, "de": ORANGE, "jade": BLUE, "psode": GREEN, "nelder-mead": GREY},
+)  # fmt: skip
+_COLOURS = {name: value for family in _FAMILIES for name, value in family.items()}
+
+
+def colour(name: str) -> str:
+    """The colour of a method, a peer, an ordering or a preconditioner; any other name keeps one too."""
+    key = name.lower()
+    return _COLOURS.get(key, PALETTE[zlib.crc32(key.encode()) % len(PALETTE)])
+
+
+def settings() -> dict[str, Any]:
+    """The project's Matplotlib settings, for `matplotlib.rc_context`."""
+    return {
+        "axes.grid": True,
+        "axes.axisbelow": True,
+        "axes.prop_cycle": require("matplotlib", "lab").cycler(color=PALETTE),
+        "axes.spines.right": False,
+        "axes.spines.top": False,
+        "axes.titlesize": "medium",
+        "figure.constrained_layout.use": True,
+        "figure.dpi": 90,
+        "figure.figsize": (7.0, 4.0),
+        "font.size": 10,
+        "grid.color": "#E6E6E6",
+        "image.cmap": "viridis",
+        "legend.frameon": False,
+        "lines.linewidth": 1.5,
+        "lines.markersize": 4,
+    }
+
+
+def use_style() -> None:
+    """Apply the project's settings to every later figure."""
+    require("matplotlib", "lab").rcParams.update(settings())
+
+
+def legend_beside(axes: Any, **options: Any) -> Any:
+    """Put the legend to the right of the axes, where it covers no data."""
+    return axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1.0), borderaxespad=0.0, **options)
+
+
+def as_text(label: object) -> str:
+    """A user's label for Matplotlib, with dollar signs kept from starting mathematics."""
+    return str(label).replace("$", r"\$")
