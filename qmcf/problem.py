@@ -1,0 +1,269 @@
+"""The data of a problem, validated once and immutable."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Hashable, Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qmcf._display import Summarised
+from qmcf._errors import InputError
+from qmcf._jit import Floats, Ints
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
+
+MAX_NODES = 2**26
+MAX_ARCS = 2**28
+MAX_MAGNITUDE = 1e100  # a flow squared times a cost must still be a finite number
+DATA = ("tail", "head", "supply", "cost", "quadratic", "lower", "upper")
+
+
+class Network(NamedTuple):
+    """A problem as the kernels take it. The nodes are unsigned, which spares the wrap-around check."""
+
+    tail: Ints
+    head: Ints
+    supply: Floats
+    cost: Floats
+    quadratic: Floats
+    lower: Floats
+    upper: Floats
+
+
+class EntryError(InputError):
+    """One entry is wrong. Readers use `field` and `index` to name the line that it came from."""
+
+    def __init__(self, field: str, index: int, cause: str) -> None:
+        super().__init__(field, index, cause)
+        self.field, self.index, self.cause = field, index, cause
+
+    def __str__(self) -> str:
+        return f"{'node' if self.field == 'supply' else 'arc'} {self.index}: {self.cause}"
+
+
+class Problem(Summarised):
+    """Minimise `sum(quadratic * x**2 / 2 + cost * x)` subject to `E x = supply`, `lower <= x <= upper`.
+
+    Arc j runs from node `tail[j]` to node `head[j]`, counted from 0, and at each node outflow minus
+    inflow equals `supply`. `cost`, `quadratic`, `lower` and `upper` hold one number an arc, or one for all.
+    The arrays are copied, and read-only from then on.
+
+    `node_labels` and `arc_labels` are the names under which results come back. `notes` are remarks on
+    how the data was read.
+    """
+
+    tail: Ints
+    head: Ints
+    supply: Floats
+    cost: Floats
+    quadratic: Floats
+    lower: Floats
+    upper: Floats
+    name: str
+    node_labels: tuple[Hashable, ...] | range
+    arc_labels: tuple[Hashable, ...] | range
+    notes: tuple[str, ...]
+    _network: Network
+
+    def __init__(
+        self,
+        tail: ArrayLike,
+        head: ArrayLike,
+        supply: ArrayLike,
+        cost: ArrayLike,
+        quadratic: ArrayLike = 0.0,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = np.inf,
+        *,
+        name: str = "",
+        node_labels: Iterable[Hashable] | None = None,
+        arc_labels: Iterable[Hashable] | None = None,
+        notes: Iterable[str] = (),
+    ) -> None:
+        supply = vector("supply", supply)
+        nodes = len(supply)
+        tail, head = _endpoints("tail", tail, nodes), _endpoints("head", head, nodes)
+        arcs = len(tail)
+        if len(head) != arcs:
+            raise InputError(f"tail has {arcs} entries but head has {len(head)}")
+        check_size(nodes, arcs)
+        given = zip(DATA[3:], (cost, quadratic, lower, upper), strict=True)
+        network = Network(tail, head, supply, *(vector(field, values, arcs) for field, values in given))
+        _check_values(network)
+
+        public = network._replace(tail=tail.view(np.int32), head=head.view(np.int32))
+        vars(self).update({field: _read_only(values) for field, values in zip(DATA, public, strict=True)})
+        vars(self).update(
+            _network=network,
+            name=str(name),
+            node_labels=_labels("node_labels", node_labels, nodes),
+            arc_labels=_labels("arc_labels", arc_labels, arcs),
+            notes=tuple(notes),
+        )
+
+    @property
+    def nodes(self) -> int:
+        """The number of nodes."""
+        return len(self.supply)
+
+    @property
+    def arcs(self) -> int:
+        """The number of arcs."""
+        return len(self.tail)
+
+    def replace(self, **changes: Any) -> Problem:
+        """A copy with some of the constructor's arguments changed: `p.replace(cost=1.01 * p.cost)`."""
+        arguments = self._arguments()
+        for field in ("node_labels", "arc_labels"):
+            if arguments[field] == range(len(arguments[field])):  # default labels follow a new size
+                arguments[field] = None
+        return Problem(**arguments | changes)
+
+    def incidence(self) -> csc_array:
+        """The matrix E, with +1 at each arc's tail and -1 at its head."""
+        from scipy.sparse import csc_array
+
+        rows = np.concatenate([self.tail, self.head])
+        columns = np.tile(np.arange(self.arcs, dtype=np.int32), 2)
+        matrix = csc_array((np.repeat([1.0, -1.0], self.arcs), (rows, columns)), (self.nodes, self.arcs))
+        matrix.eliminate_zeros()
+        return matrix
+
+    def reduced_cost(self, potential: ArrayLike) -> Floats:
+        """`cost + potential[tail] - potential[head]`."""
+        potential = vector("potential", potential, self.nodes)
+        return self.cost + potential[self.tail] - potential[self.head]
+
+    def fingerprint(self) -> str:
+        """A SHA-256 digest of the numbers, the same on every machine. Names and labels do not enter it."""
+        digest = hashlib.sha256(f"{self.nodes} {self.arcs}".encode())
+        for values in self._network:
+            digest.update((values + 0.0).astype("<f8", copy=False).tobytes())  # + 0.0 turns -0.0 into 0.0
+        return digest.hexdigest()
+
+    def _arguments(self) -> dict[str, Any]:
+        return {
+            field: getattr(self, field) for field in (*DATA, "name", "node_labels", "arc_labels", "notes")
+        }
+
+    def _summary(self) -> tuple[str, list[tuple[str, str]]]:
+        linear = int(np.count_nonzero(self.quadratic == 0))
+        sources, sinks = self.supply[self.supply > 0], self.supply[self.supply < 0]
+        rows = [
+            ("nodes", f"{self.nodes:,} (sources {len(sources):,}, sinks {len(sinks):,})"),
+            ("arcs", f"{self.arcs:,} (quadratic {self.arcs - linear:,}, linear {linear:,})"),
+            ("supply", f"{sources.sum():.10g}"),
+        ]
+        return f"Problem {self.name}".strip(), rows + [("note", note) for note in self.notes]
+
+    def __setattr__(self, field: str, value: object = None) -> NoReturn:
+        raise AttributeError(f"a Problem is immutable; use problem.replace({field}=...)")
+
+    __delattr__ = __setattr__
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self._arguments()
+
+    def __setstate__(self, arguments: dict[str, Any]) -> None:
+        Problem.__init__(self, **arguments)
+
+    def __eq__(self, other: object) -> bool:
+        """Two problems are equal when their numbers are."""
+        return isinstance(other, Problem) and all(map(np.array_equal, self._network, other._network))
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint())
+
+
+def network_of(problem: Problem) -> Network:
+    """The kernels' view of a problem. It shares the problem's memory and must not be written to."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"expected a qmcf.Problem, not a {type(problem).__name__}")
+    return problem._network
+
+
+def check_size(nodes: int, arcs: int) -> None:
+    """Refuse a size beyond the limits, before anything is allocated for it."""
+    for what, count, limit in (("nodes", nodes, MAX_NODES), ("arcs", arcs, MAX_ARCS)):
+        if count > limit:
+            raise InputError(f"{count:,} {what} are more than the limit of {limit:,}")
+
+
+def vector(field: str, values: ArrayLike, length: int | None = None) -> Floats:
+    """A new vector of floats. With `length`, its size is checked and a single number is repeated."""
+    try:
+        if np.iscomplexobj(values):
+            raise ValueError("they are complex")
+        array = np.array(np.ma.filled(values, np.nan) if np.ma.is_masked(values) else values, np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{field} must hold real numbers: {error}") from None
+    if array.ndim == 0 and length is not None:
+        return np.full(length, array)
+    if array.ndim != 1:
+        raise InputError(f"{field} must be a one-dimensional array, not one of shape {array.shape}")
+    if length is not None and len(array) != length:
+        raise InputError(f"{field} has {len(array)} entries where {length} are needed")
+    return array
+
+
+def finite_vector(field: str, values: ArrayLike, length: int) -> Floats:
+    """`vector`, with NaN and infinities refused."""
+    array = vector(field, values, length)
+    if not np.isfinite(array).all():
+        raise InputError(f"{field} must be finite, but entry {np.isfinite(array).argmin()} is not")
+    return array
+
+
+def _endpoints(field: str, values: ArrayLike, nodes: int) -> Ints:
+    whole = type(values) is np.ndarray and values.dtype.kind in "iu" and values.ndim == 1
+    array = np.asarray(values) if whole else vector(field, values)
+    if not whole:
+        _refuse(field, array != np.floor(array), array, "{field} {value} is not a whole number")
+    if len(array) and not 0 <= array.min() <= array.max() < nodes:
+        cause = f"{{field}} {{value}} is not a node: supply has {nodes} entries, and nodes count from 0"
+        _refuse(field, (array < 0) | (array >= nodes), array, cause)
+    return array.astype(np.uint32)
+
+
+def _check_values(net: Network) -> None:
+    for field in DATA[2:]:
+        values = getattr(net, field)
+        least = -np.inf if field == "lower" else 0.0 if field == "quadratic" else -MAX_MAGNITUDE
+        most = np.inf if field == "upper" else MAX_MAGNITUDE
+        if not len(values) or least <= values.min() <= values.max() <= most:
+            continue
+        _refuse(field, np.isnan(values), values, "{field} is NaN")
+        if field == "quadratic":
+            _refuse(field, values < 0, values, "the quadratic cost {value} is negative, so it is not convex")
+        cause = f"{{field}} is {{value}}, beyond the limit of {MAX_MAGNITUDE:g} in size"
+        _refuse(field, (values < least) | (values > most), values, cause)
+    if (crossed := net.lower > net.upper).any():
+        arc = int(crossed.argmax())
+        cause = f"the lower bound {net.lower[arc]:.15g} is above the upper bound {net.upper[arc]:.15g}"
+        raise EntryError("lower", arc, cause)
+
+
+def _refuse(field: str, wrong: Any, values: Any, cause: str) -> None:
+    if wrong.any():
+        index = int(wrong.argmax())
+        raise EntryError(field, index, cause.format(field=field, value=f"{values[index]:.15g}"))
+
+
+def _labels(field: str, labels: Iterable[Hashable] | None, count: int) -> tuple[Hashable, ...] | range:
+    if labels is None:
+        return range(count)
+    kept = labels if isinstance(labels, range) else tuple(labels)
+    if len(kept) != count:
+        raise InputError(f"{field} has {len(kept)} entries where {count} are needed")
+    if field == "node_labels" and isinstance(kept, tuple) and len(set(kept)) != count:
+        raise InputError("node_labels names a node twice")
+    return kept
+
+
+def _read_only(values: Any) -> Any:
+    # Through a read-only buffer, so that the flag cannot be set back.
+    return np.frombuffer(memoryview(values).toreadonly(), values.dtype)

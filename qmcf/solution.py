@@ -1,0 +1,114 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from qmcf._display import Summarised
+from qmcf._jit import Floats, Ints
+from qmcf.problem import Problem
+
+
+class Status(StrEnum):
+    """How a solve ended."""
+
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    STALLED = "stalled"
+    INTERRUPTED = "interrupted"
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """A run's progress, as columns of equal length; `pandas.DataFrame(vars(history))` makes a table.
+
+    It holds each of the first 1,000 iterations, then one in every 0.1% and the last of each stage.
+    """
+
+    iteration: Ints
+    value: Floats
+    """L at the point evaluated."""
+    best: Floats
+    """The best L so far."""
+    norm: Floats
+    """The norm of the subgradient: the flow's imbalance."""
+    step: Floats
+    """The step size."""
+    stage: Ints
+    time: Floats
+    """Seconds from the start, interpolated within a kernel's call."""
+
+    def __len__(self) -> int:
+        return len(self.iteration)
+
+    def __repr__(self) -> str:
+        return f"History({len(self):,} rows of {', '.join(vars(self))})"
+
+
+class Cut(NamedTuple):
+    """The proof of infeasibility: the arcs around `nodes` cannot carry their net supply, by `shortfall`."""
+
+    nodes: Ints
+    shortfall: float
+
+
+class Cycle(NamedTuple):
+    """The proof of unboundedness: linear arcs without a limit, walked along (+1) or against (-1) them."""
+
+    arcs: Ints
+    directions: Ints
+    cost: float
+    """Of one unit of flow around the cycle; negative."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(Summarised):
+    """A flow and potentials, with the interval `[lower_bound, objective]` that holds the optimum.
+
+    An infeasible problem has `cut`, a flow of NaN and an objective of +inf. An unbounded one has `cycle`,
+    a feasible flow and an objective of -inf.
+    """
+
+    problem: Problem
+    status: Status
+    flow: Floats
+    potential: Floats
+    objective: float
+    lower_bound: float
+    gap: float
+    """`(objective - lower_bound) / max(1, |objective|)`."""
+    error_bound: float
+    """How far rounding in the flow's balance can move `objective` (Proposition 0.2)."""
+    tol: float
+    iterations: int
+    seconds: float
+    method: str
+    """What ran, in order."""
+    history: History = field(repr=False)
+    message: str = ""
+    cut: Cut | None = None
+    cycle: Cycle | None = None
+
+    @property
+    def reduced_cost(self) -> Floats:
+        """`cost + potential[tail] - potential[head]`, for each arc."""
+        return self.problem.reduced_cost(self.potential)
+
+    def _summary(self) -> tuple[str, list[tuple[str, str]]]:
+        rows = [("status", str(self.status))]
+        if self.message:
+            rows.append(("reason", self.message))
+        if np.isfinite(self.objective):
+            rows += [
+                ("objective", f"{self.objective:.12g}"),
+                ("lower bound", f"{self.lower_bound:.12g}"),
+                ("gap", f"{self.gap:.1e}"),
+            ]
+        if self.method:
+            rows += [("method", self.method), ("iterations", f"{self.iterations:,}")]
+        return "Solution", rows
