@@ -1,0 +1,112 @@
+"""Differential evolution under a global leader and local leaders."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from qmcf._errors import InputError
+from qmcf._jit import Floats, Ints, kernel, vector_kernel
+
+from .evolution import Evolution, Population
+from .options import check_between, check_count
+from .run import Search
+
+
+@dataclass(frozen=True, kw_only=True)
+class HIDE(Evolution):
+    """Algorithm 1 of "Motor operation inspired optimization for Hierarchical Influence governed
+    Differential Evolution". With g the global leader, l the local leader nearest to the member x, and c
+    another member, the mutant is
+
+        g + weight (l - c)    in the global phase,
+        l + weight (x - c)    in the local phase.
+
+    The first phase takes the share `hc` of the budget, and a trial keeps each coordinate of x with
+    probability `hc`. The paper gives no values; docs/tuning.md says how these were fixed.
+    """
+
+    hc: float = 0.3
+    weight: float = 0.7
+    leaders: int = 5
+    spread: float = 0.2
+    """The deviation, as a share of the box, of local leaders about g and of members about them."""
+    first: Literal["global", "local"] = "local"
+    """The first phase: "global" in the paper's pseudo-code, "local" in its prose."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_between("hc", self.hc, 0, 1)
+        check_between("weight", self.weight, 0, 2)
+        check_count("leaders", self.leaders, 1)
+        check_between("spread", self.spread, 0, 1)
+        if self.first not in ("global", "local"):
+            raise InputError(f'first must be "global" or "local"; got {self.first!r}')
+
+    def first_members(self, search: Search, size: int) -> Floats:
+        """The global leader, the local leaders about it, and the others about them."""
+        if self.leaders >= size:
+            raise InputError(f"{self.leaders} leaders need a population larger than {size}")
+        leaders = int(self.leaders)
+        points = search.rng.normal(0.0, self.spread, (size, search.dimension))
+        points[0] = search.start
+        points[1 : 1 + leaders] = _reflect(points[0] + points[1 : 1 + leaders])
+        homes = 1 + np.arange(size - 1 - leaders) % leaders
+        points[1 + leaders :] = _reflect(points[homes] + points[1 + leaders :])
+        return points
+
+    def generations(self, search: Search, members: Population) -> Iterator[Floats]:
+        size, count = members.size, int(self.leaders)
+        leaders, merit = members.pool[size : size + count], members.values[1 : 1 + count].copy()
+        leaders[:] = members.points[1 : 1 + count]
+        search.landmarks["local leaders"] = leaders
+        weight, rate = np.full(size, float(self.weight)), np.full(size, 1.0 - self.hc)
+        everyone = np.arange(size)
+        nearest, donors = np.empty(size, dtype=np.int64), np.empty((3, size), dtype=np.int64)
+        _find_nearest(members.points, leaders, nearest)
+        while True:
+            chief = _promote(members.points, members.values, nearest, leaders, merit)
+            search.landmarks["global leader"] = leaders[chief]
+            _find_nearest(members.points, leaders, nearest)
+            early = search.evaluations < self.hc * search.budget
+            if early == (self.first == "global"):
+                donors[0], donors[1] = size + chief, size + nearest
+            else:
+                donors[0], donors[1] = size + nearest, everyone
+            donors[2:] = members.partners(1)
+            yield members.breed(donors, weight, rate)
+
+
+def _reflect(points: Floats) -> Floats:
+    """Fold points back into the cube. Clipping would pile them on its walls."""
+    return 1.0 - np.abs(points % 2.0 - 1.0)
+
+
+@vector_kernel
+def _find_nearest(points: Floats, leaders: Floats, nearest: Ints) -> None:
+    for i in range(len(points)):
+        least = math.inf
+        for k in range(len(leaders)):
+            distance = 0.0
+            for j in range(points.shape[1]):
+                distance += (points[i, j] - leaders[k, j]) ** 2
+            nearest[i] = k if distance < least else nearest[i]
+            least = min(least, distance)
+
+
+@kernel
+def _promote(points: Floats, values: Floats, nearest: Ints, leaders: Floats, merit: Floats) -> int:
+    """Move each local leader to its cluster's best member, if no worse; return the best leader."""
+    for i in range(len(points)):
+        k = nearest[i]
+        if values[i] <= merit[k]:
+            merit[k] = values[i]
+            for j in range(points.shape[1]):
+                leaders[k, j] = points[i, j]
+    chief = 0
+    for k in range(len(merit)):
+        if merit[k] < merit[chief]:
+            chief = k
+    return chief

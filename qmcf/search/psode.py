@@ -1,0 +1,61 @@
+"""A particle swarm whose memories evolve by differential evolution."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from qmcf._jit import Floats, kernel
+
+from .de import DE
+from .evolution import Population
+from .options import check_between
+from .run import Search
+
+
+@dataclass(frozen=True, kw_only=True)
+class PSODE(DE):
+    """Generations of a swarm and of DE in turn. The members are the particles' best points p.
+
+        v <- inertia v + attraction (r (p - x) + r' (p_best - x)),    x <- x + v
+
+    with r and r' uniform on (0, 1). The defaults are the usual constriction values.
+    """
+
+    inertia: float = 0.7298
+    attraction: float = 1.4962
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_between("inertia", self.inertia, 0, 1)
+        check_between("attraction", self.attraction, 0, 4)
+
+    def generations(self, search: Search, members: Population) -> Iterator[Floats]:
+        position, velocity = members.points.copy(), np.zeros_like(members.points)
+        search.landmarks["particles"] = position
+        inertia, attraction = float(self.inertia), float(self.attraction)
+        for trials in super().generations(search, members):
+            yield trials
+            draws = search.rng.random((2, *position.shape))
+            _fly(position, velocity, members.points, members.values.argmin(), inertia, attraction, draws)
+            yield position
+
+
+@kernel
+def _fly(
+    position: Floats,
+    velocity: Floats,
+    memory: Floats,
+    best: np.intp,
+    inertia: float,
+    attraction: float,
+    draws: Floats,
+) -> None:
+    for i in range(position.shape[0]):
+        for j in range(position.shape[1]):
+            x = position[i, j]
+            pull = draws[0, i, j] * (memory[i, j] - x) + draws[1, i, j] * (memory[best, j] - x)
+            moved = x + inertia * velocity[i, j] + attraction * pull
+            moved = 0.5 * x if moved < 0.0 else moved
+            moved = 0.5 * (x + 1.0) if moved > 1.0 else moved
+            position[i, j], velocity[i, j] = moved, moved - x
