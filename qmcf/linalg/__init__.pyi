@@ -1,2 +1,16 @@
+from .cholesky import sparse_cholesky as sparse_cholesky
+from .cleaning import clean as clean
+from .elimination import factor_size as factor_size
 from .graph_preconditioners import Laplacian as Laplacian
 from .laplacian import LaplacianCG as LaplacianCG
+from .lsq import LeastSquaresResult as LeastSquaresResult
+from .lsq import least_squares as least_squares
+from .lsq import make_preconditioner as make_preconditioner
+from .ordering import bandwidth as bandwidth
+from .ordering import cuthill_mckee as cuthill_mckee
+from .ordering import envelope as envelope
+from .ordering import level_structure as level_structure
+from .ordering import minimum_degree as minimum_degree
+from .ordering import pseudo_peripheral_node as pseudo_peripheral_node
+from .ordering import reverse_cuthill_mckee as reverse_cuthill_mckee
+from .triangular import Preconditioner as Preconditioner
