@@ -41,3 +41,8 @@ def vector_kernel(function: Function) -> Function:
 def inline_kernel(function: Function) -> Function:
     """Compile into each caller, for a small helper in a hot loop."""
     return _compile(function, inline="always")
+
+
+def parallel_kernel(function: Function) -> Function:
+    """Compile with `prange` loops on Numba's threads."""
+    return _compile(function, parallel=True)
