@@ -1,0 +1,90 @@
+"""Adjacency lists, components and spanning forests."""
+
+import numpy as np
+
+from qmcf._jit import Bools, Floats, Ints, inline_kernel, kernel
+from qmcf.problem import Network
+
+
+@kernel
+def adjacency(nodes: int, tail: Ints, head: Ints, usable: Bools) -> tuple[Ints, Ints, Ints]:
+    """The usable arcs at each node: slots `first[v]:first[v + 1]` hold a neighbour and an edge.
+
+    Edge `2 j` walks along arc j and `2 j + 1` against it.
+    """
+    first = np.zeros(nodes + 2, np.uint32)
+    for j in range(len(tail)):
+        if usable[j] and tail[j] != head[j]:
+            first[tail[j] + 2] += 1
+            first[head[j] + 2] += 1
+    for v in range(nodes):
+        first[v + 2] += first[v + 1]
+    neighbour = np.empty(first[nodes + 1], np.uint32)
+    edge = np.empty(first[nodes + 1], np.uint32)
+    for j in range(len(tail)):
+        if usable[j] and tail[j] != head[j]:
+            slot = first[tail[j] + 1]
+            neighbour[slot], edge[slot] = head[j], 2 * j
+            first[tail[j] + 1] += 1
+            slot = first[head[j] + 1]
+            neighbour[slot], edge[slot] = tail[j], 2 * j + 1
+            first[head[j] + 1] += 1
+    return first, neighbour, edge
+
+
+@inline_kernel
+def _find(leader: Ints, v: int) -> int:
+    while leader[v] != v:
+        leader[v] = leader[leader[v]]
+        v = leader[v]
+    return v
+
+
+@kernel
+def spanning_forest(nodes: int, tail: Ints, head: Ints, candidates: Ints) -> tuple[Ints, Ints]:
+    """Take each candidate arc in turn unless it closes a cycle; give each node's component and the arcs.
+
+    A component is named by its lowest node.
+    """
+    leader = np.empty(nodes, np.int64)
+    for v in range(nodes):
+        leader[v] = v
+    chosen = np.empty(nodes, np.int64)
+    count = 0
+    for j in candidates:
+        if count == nodes - 1:
+            break
+        one, other = _find(leader, np.int64(tail[j])), _find(leader, np.int64(head[j]))
+        if one != other:
+            leader[max(one, other)] = min(one, other)
+            chosen[count] = j
+            count += 1
+    for v in range(nodes):
+        leader[v] = leader[leader[v]]
+    return leader, chosen[:count]
+
+
+@kernel
+def drain_forest(net: Network, forest: Ints, flow: Floats, excess: Floats) -> None:
+    """Pass each node's excess along the forest, from the leaves inwards, as far as the bounds allow."""
+    tail, head = net.tail, net.head
+    degree = np.zeros(len(excess), np.int64)
+    remaining = np.zeros(len(excess), np.int64)  # the XOR of a node's arcs is, at a leaf, its only arc
+    for j in forest:
+        for v in (tail[j], head[j]):
+            degree[v] += 1
+            remaining[v] ^= j
+    for start in range(len(excess)):
+        leaf = start
+        while degree[leaf] == 1:
+            j = remaining[leaf]
+            sign = 1.0 if tail[j] == leaf else -1.0
+            inner = np.int64(head[j] if sign > 0 else tail[j])
+            moved = min(max(flow[j] + sign * excess[leaf], net.lower[j]), net.upper[j])
+            excess[leaf] -= sign * (moved - flow[j])
+            excess[inner] += sign * (moved - flow[j])
+            flow[j] = moved
+            degree[leaf] = 0
+            degree[inner] -= 1
+            remaining[inner] ^= j
+            leaf = inner

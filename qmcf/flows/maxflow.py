@@ -1,0 +1,110 @@
+"""Max flow on real-valued data: Dinic's blocking flows, from every excess to its nearest deficits."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from qmcf._jit import Bools, Floats, Ints, inline_kernel, kernel
+from qmcf._monitor import never
+from qmcf.flows.graph import adjacency
+from qmcf.problem import Network
+
+
+def route(
+    net: Network, flow: Floats, excess: Floats, poll: Callable[[], None] = never, dust: float = 0.0
+) -> Bools:
+    """Move as much excess as the bounds allow, in place. Give the nodes that can still reach a deficit.
+
+    An excess or deficit up to `dust` is left alone. Each augmentation empties an arc's room, an excess
+    or a deficit exactly, and each phase lengthens the paths, so it ends whatever the rounding.
+    """
+    first, neighbour, edge = adjacency(len(excess), net.tail, net.head, net.lower < net.upper)
+    distance = np.empty(len(excess), np.int32)
+    while _phase(first, neighbour, edge, net.lower, net.upper, flow, excess, dust, distance):
+        poll()
+    return distance >= 0
+
+
+@inline_kernel
+def _room(edge: int, lower: Floats, upper: Floats, flow: Floats) -> float:
+    j = edge >> 1
+    return flow[j] - lower[j] if edge & 1 else upper[j] - flow[j]
+
+
+@kernel
+def _phase(
+    first: Ints,
+    neighbour: Ints,
+    edge: Ints,
+    lower: Floats,
+    upper: Floats,
+    flow: Floats,
+    excess: Floats,
+    dust: float,
+    distance: Ints,
+) -> bool:
+    nodes = len(excess)
+    queue = np.empty(nodes, np.uint32)
+    found = sources = 0
+    for v in range(nodes):
+        distance[v] = -1
+        if excess[v] < -dust:
+            distance[v] = 0
+            queue[found] = v
+            found += 1
+        elif excess[v] > dust:
+            sources += 1
+    done = reached = 0
+    last_level = nodes
+    while done < found and distance[queue[done]] < last_level:
+        v = queue[done]
+        done += 1
+        for slot in range(first[v], first[v + 1]):
+            w = neighbour[slot]
+            if distance[w] < 0 and _room(edge[slot] ^ 1, lower, upper, flow) > 0:
+                distance[w] = distance[v] + 1
+                queue[found] = w
+                found += 1
+                if excess[w] > dust:
+                    reached += 1
+                    if reached == sources:
+                        last_level = distance[w]
+
+    cursor = first.copy()
+    path = np.empty(nodes, np.uint32)
+    for source in queue[:found]:
+        depth = 0
+        path[0] = source
+        while depth >= 0 and excess[source] > dust:
+            v = path[depth]
+            if excess[v] < -dust:
+                amount = min(excess[source], -excess[v])
+                for i in range(depth):
+                    amount = min(amount, _room(edge[cursor[path[i]]], lower, upper, flow))
+                excess[source] -= amount
+                excess[v] += amount
+                for i in range(depth - 1, -1, -1):
+                    step = edge[cursor[path[i]]]
+                    j = step >> 1
+                    if _room(step, lower, upper, flow) <= amount:
+                        flow[j] = lower[j] if step & 1 else upper[j]
+                        depth = i
+                    else:
+                        flow[j] = min(max(flow[j] + (-amount if step & 1 else amount), lower[j]), upper[j])
+                continue
+            slot, end = np.int64(cursor[v]), np.int64(first[v + 1])
+            if distance[v] == 0:
+                slot = end
+            while slot < end and not (
+                distance[neighbour[slot]] == distance[v] - 1 and _room(edge[slot], lower, upper, flow) > 0
+            ):
+                slot += 1
+            cursor[v] = slot
+            if slot < end:
+                depth += 1
+                path[depth] = neighbour[slot]
+            else:
+                depth -= 1
+                if depth >= 0:
+                    cursor[path[depth]] += 1
+    return reached > 0

@@ -1,0 +1,114 @@
+"""From potentials to a feasible flow: section 2 of Miccinesi and Toloni."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from qmcf._jit import Floats, Ints
+from qmcf._monitor import never
+from qmcf.certificate import excess_of, minimiser, score
+from qmcf.flows.graph import spanning_forest
+from qmcf.flows.maxflow import route
+from qmcf.flows.simplex import Simplex
+from qmcf.problem import Network
+
+PROJECTIONS = ("ek", "spek", "mg_ek", "mg_spek")
+
+
+def project(
+    net: Network, potential: Floats, kind: str, eps: float | None = None, poll: Callable[[], None] = never
+) -> Floats:
+    """Make x(mu) feasible on a feasible network with finite bounds. Without `eps`, "mg" tries several."""
+    relaxed = minimiser(net, potential)
+    if not kind.startswith("mg_"):
+        starts: Iterator[Floats] = iter([relaxed])
+    elif eps is None:
+        starts = _min_norm_ladder(net, potential, relaxed, poll)
+    else:
+        starts = iter([min_norm(net, relaxed, np.flatnonzero(tie_margin(net, potential) <= eps), poll)])
+
+    def finish(flow: Floats) -> Floats:
+        return reroute(net, potential if kind.endswith("spek") else None, flow, poll)
+
+    return min(map(finish, starts), key=lambda flow: score(net, flow, potential).objective)
+
+
+def reroute(net: Network, potential: Floats | None, flow: Floats, poll: Callable[[], None] = never) -> Floats:
+    """Route a flow's imbalance: cheaply under the potentials, or without them along the fewest arcs."""
+    flow = np.clip(flow, net.lower, net.upper)
+    if potential is not None:
+        flow = _route_cheaply(net, potential, flow, poll)
+    route(net, flow, excess_of(net, flow), poll, dust=1e-15 * np.abs(flow).max(initial=0.0))
+    return flow
+
+
+def tie_margin(net: Network, potential: Floats) -> Floats:
+    """The least eps for which X_eps(mu) frees each arc: infinite on a quadratic one."""
+    reduced = net.cost + potential[net.tail] - potential[net.head]
+    return np.where(net.quadratic == 0, np.abs(reduced), np.inf)
+
+
+def min_norm(net: Network, flow: Floats, free: Ints, poll: Callable[[], None] = never) -> Floats:
+    """The flow of least imbalance, in the 2-norm, that differs from `flow` on the free arcs only.
+
+    Fujishige's decomposition finds it exactly: try to level the excess over each component by a max
+    flow; where a cut prevents that, its arcs are final, and the two sides are levelled apart.
+    """
+    flow, excess = flow.copy(), excess_of(net, flow)
+    dust = 1e-15 * np.abs(excess).sum()
+    while len(free):
+        part = restrict(net, free)
+        component, _ = spanning_forest(len(excess), net.tail, net.head, free)
+        level = np.bincount(component, excess)[component] / np.bincount(component)[component]
+        moved, surplus = flow[free], excess - level
+        starved = route(part, moved, surplus, poll, dust)
+        flow[free], excess = moved, surplus + level
+        uncut = starved[part.tail] == starved[part.head]
+        if uncut.all():
+            break
+        free = free[uncut]
+    return flow
+
+
+def restrict(net: Network, arcs: Ints) -> Network:
+    """The same nodes and supplies with only these arcs."""
+    tail, head, supply, *data = net
+    return Network(tail[arcs], head[arcs], supply, *(values[arcs] for values in data))
+
+
+def _min_norm_ladder(
+    net: Network, potential: Floats, relaxed: Floats, poll: Callable[[], None]
+) -> Iterator[Floats]:
+    """Min-norm flows for a rising eps: those that cut the imbalance sharply, the last three at most."""
+    margin = tie_margin(net, potential)
+    ranked = np.sort(margin[np.isfinite(margin)])[: 4 * len(potential)]
+    with np.errstate(divide="ignore"):
+        rungs = np.floor(np.log(ranked) / np.log(4))
+    thresholds = ranked[np.append(rungs[1:] != rungs[:-1], True)] if len(ranked) else ranked
+    kept, flow, norm = [relaxed], relaxed, np.linalg.norm(excess_of(net, relaxed))
+    for eps in thresholds:
+        flow = min_norm(net, flow, np.flatnonzero(margin <= eps), poll)
+        if (smaller := np.linalg.norm(excess_of(net, flow))) < 0.5 * norm:
+            kept, norm = [*kept[-2:], flow], smaller
+    return iter(kept)
+
+
+def _route_cheaply(net: Network, potential: Floats, flow: Floats, poll: Callable[[], None]) -> Floats:
+    """Route the imbalance at the least first-order cost in the Lagrangian."""
+    excess = excess_of(net, flow)
+    total = np.abs(excess).sum()
+    slope = net.cost + potential[net.tail] - potential[net.head] + net.quadratic * flow
+    # Each arc is split into a rise and a fall. Neither is allowed a gain, so no cycle is worth filling.
+    room = np.minimum(np.concatenate([net.upper - flow, flow - net.lower]), total)
+    cost = np.maximum(np.concatenate([slope, -slope]), 0.0)
+    zero = np.zeros(len(room))
+    both = Network(
+        np.append(net.tail, net.head), np.append(net.head, net.tail), excess, cost, zero, zero, room
+    )
+    usable = np.flatnonzero(room > 0)
+    simplex = Simplex(restrict(both, usable))
+    for _ in simplex.pivots():
+        poll()
+    change = np.zeros(len(room))
+    change[usable] = simplex.flow()
+    return np.clip(flow + change[: len(flow)] - change[len(flow) :], net.lower, net.upper)
