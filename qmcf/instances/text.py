@@ -1,0 +1,102 @@
+"""Text as people save it: packed or not, in any common encoding, with any line ends."""
+
+import codecs
+import gzip
+import os
+import re
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from qmcf._errors import InputError
+from qmcf._files import PathLike, atomic_write
+from qmcf._jit import Floats
+
+UNPACKED_BYTES = 2**27  # any archive may grow to this size, and a larger one by UNPACKED_RATIO
+UNPACKED_RATIO = 100
+NUMBER = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|inf|infinity|nan)", re.IGNORECASE | re.ASCII)
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_FOREIGN = {
+    b"PK\x03\x04": "a zip archive or a workbook",
+    b"BZh9": "a bzip2 archive",
+    b"\xfd7zX": "an xz archive",
+}
+
+
+def file_error(path: PathLike, line: int | None, cause: str) -> InputError:
+    return InputError(f"{os.fspath(path)}{'' if line is None else f', line {line}'}: {cause}")
+
+
+def quoted(text: str) -> str:
+    """A piece of the user's file, short enough for a message."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def read_text(path: PathLike, encoding: str | None = None) -> tuple[str, bool]:
+    """The text, with plain line ends, and whether its code page had to be guessed."""
+    raw = _read_bytes(path)
+    if raw[:4] in _FOREIGN:
+        raise file_error(path, None, f"this is {_FOREIGN[raw[:4]]}; only plain text and gzip are read")
+    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    if marked is None and (head := raw[:400]).count(0) > len(head) // 4:
+        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    guessed = False
+    try:
+        text = raw.decode(marked or encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"unknown encoding {encoding!r}") from None
+    except UnicodeDecodeError as error:
+        if marked or encoding:
+            raise file_error(
+                path, None, f"it is cut off or not {marked or encoding}: {error.reason}"
+            ) from None
+        text, guessed = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", "backslashreplace"), True
+    if "\0" in text:
+        raise file_error(path, None, "this is not a text file")
+    text = text.lstrip("\ufeff").removesuffix("\x1a")  # DOS ends a file with Ctrl-Z
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\u2212", "-"), guessed
+
+
+def _read_bytes(path: PathLike) -> bytes:
+    try:
+        with open(path, "rb") as stream:
+            limit = max(UNPACKED_BYTES, UNPACKED_RATIO * os.fstat(stream.fileno()).st_size)
+            source: Any = gzip.GzipFile(fileobj=stream) if stream.peek(2)[:2] == b"\x1f\x8b" else stream
+            pieces, size = [], 0
+            while piece := source.read(2**22):
+                pieces.append(piece)
+                size += len(piece)
+                if size > limit:
+                    raise file_error(
+                        path, None, f"it grows past {limit:,} bytes; if that is meant, unpack it first"
+                    )
+            return b"".join(pieces)
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise file_error(path, None, f"the archive is cut off or damaged ({error})") from None
+
+
+@contextmanager
+def writing(path: PathLike, encoding: str = "utf-8") -> Iterator[Any]:
+    """A text stream that is written whole or not at all, and packed if the name ends in .gz."""
+    with atomic_write(path) as stream:
+        if os.fspath(path).lower().endswith(".gz"):
+            with gzip.GzipFile("", "wb", 6, stream, mtime=0) as packed:
+                yield codecs.getwriter(encoding)(packed)
+        else:
+            yield codecs.getwriter(encoding)(stream)
+
+
+def shortest(values: Floats) -> Iterable[str]:
+    """Each number in the fewest digits that read back exactly."""
+    if (np.abs(values) < 1e15).all() and (values == np.trunc(values)).all():
+        return map(str, values.astype(np.int64).tolist())
+    return (repr(value).removesuffix(".0") for value in values.tolist())
