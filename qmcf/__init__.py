@@ -1,1 +1,12 @@
-"""Convex quadratic separable min-cost flow, each answer with its proof."""
+"""Convex quadratic separable min-cost flow, each answer with its proof.
+
+The public names are those listed in `__init__.pyi`; each loads on first use.
+"""
+
+import lazy_loader
+
+# Eager, because the module of the same name would otherwise hide the function once it is imported.
+from qmcf.solve import solve as solve
+
+__version__ = "0.1.0"
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,3 +1,4 @@
+from .plots import plot_convergence as plot_convergence
 from .profiles import performance_profile as performance_profile
 from .profiles import performance_ratios as performance_ratios
 from .profiles import plot_profile as plot_profile

@@ -1,0 +1,35 @@
+from . import lab as lab
+from . import linalg as linalg
+from . import search as search
+from ._errors import InputError as InputError
+from .certificate import Certificate as Certificate
+from .certificate import certify as certify
+from .dual.ascent import Ascent as Ascent
+from .dual.ascent import ascend as ascend
+from .dual.lagrangian import Lagrangian as Lagrangian
+from .dual.rules import CFM as CFM
+from .dual.rules import Adagrad as Adagrad
+from .dual.rules import Adam as Adam
+from .dual.rules import ConjugateAscent as ConjugateAscent
+from .dual.rules import Nesterov as Nesterov
+from .dual.rules import Polyak as Polyak
+from .dual.rules import RMSProp as RMSProp
+from .dual.rules import Rule as Rule
+from .dual.rules import StepLength as StepLength
+from .dual.rules import StepSize as StepSize
+from .dual.rules import parameter as parameter
+from .dual.schemes import AutoRestarted as AutoRestarted
+from .dual.schemes import Ergodic as Ergodic
+from .dual.schemes import Restarted as Restarted
+from .instances.dimacs import write as write
+from .instances.files import read as read
+from .instances.generators import grid_problem as grid_problem
+from .instances.generators import random_problem as random_problem
+from .instances.netgen import netgen as netgen
+from .problem import Problem as Problem
+from .solution import History as History
+from .solution import Solution as Solution
+from .solution import Status as Status
+from .solve import solve as solve
+
+__version__: str

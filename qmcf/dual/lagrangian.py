@@ -1,0 +1,112 @@
+"""The dual function and its oracle."""
+
+import bisect
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qmcf._errors import InputError
+from qmcf._jit import Floats
+from qmcf._monitor import check_number
+from qmcf.certificate import excess_of, minimiser, score
+from qmcf.dual.kernels import Arcs, lay_out
+from qmcf.flows.boxing import Boxed, box
+from qmcf.flows.feasibility import Infeasible, balanced, feasible_flow
+from qmcf.flows.graph import spanning_forest
+from qmcf.flows.projection import PROJECTIONS, project, tie_margin
+from qmcf.problem import Problem, finite_vector, network_of
+
+
+class Lagrangian:
+    """L(mu) = min over the box of f(x) + mu . (E x - supply): concave, and nowhere above the optimum."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._net = network_of(problem)
+        self.problem = problem
+
+    def value(self, mu: ArrayLike) -> float:
+        """L(mu); minus infinity if a linear arc can gain without a bound."""
+        mu = self._point(mu)
+        flow = minimiser(self._net, mu)
+        rest = np.clip(0.0, self._net.lower, self._net.upper)
+        return score(self._net, np.where(np.isfinite(flow), flow, rest), mu, clamp=False).lower_bound
+
+    def flow(self, mu: ArrayLike) -> Floats:
+        """x(mu), a minimiser. A linear arc whose reduced cost is zero takes the flow nearest zero."""
+        return minimiser(self._net, self._point(mu))
+
+    def subgradient(self, mu: ArrayLike) -> Floats:
+        """E x(mu) - supply."""
+        return -excess_of(self._net, self.flow(mu))
+
+    def box(self, mu: ArrayLike, eps: float = 0.0) -> tuple[Floats, Floats]:
+        """The corners of X_eps(mu): x(mu), with the linear arcs free whose reduced cost is within eps."""
+        check_number("eps", eps)
+        flow = self.flow(mu)
+        free = (tie_margin(self._net, self._point(mu)) <= eps) & (self._net.quadratic == 0)
+        return np.where(free, self._net.lower, flow), np.where(free, self._net.upper, flow)
+
+    def project(self, mu: ArrayLike, kind: str = "mg_spek", eps: float | None = None) -> Floats:
+        """A feasible flow near x(mu).
+
+        "ek" routes the imbalance by a max flow, and "spek" by a min-cost flow on the Lagrangian's
+        gradient. "mg_ek" and "mg_spek" first move to the point of X_eps(mu) with the least imbalance;
+        without `eps` they try several and keep the cheapest flow.
+        """
+        if str(kind).lower() not in PROJECTIONS:
+            raise InputError(f"unknown projection {kind!r}; choose from {', '.join(PROJECTIONS)}")
+        if eps is not None:
+            check_number("eps", eps)
+        net = self._boxed._net
+        try:
+            component, _ = spanning_forest(len(net.supply), net.tail, net.head, np.arange(len(net.tail)))
+            feasible_flow(balanced(net, component))
+        except Infeasible:
+            raise InputError("the problem has no feasible flow; qmcf.solve gives the reason") from None
+        return project(net, self._point(mu), kind.lower(), eps)
+
+    def line_search(self, mu: ArrayLike, direction: ArrayLike) -> float:
+        """The least t >= 0 that maximises L(mu + t * direction), exactly; infinite if L rises for ever."""
+        net, mu = self._boxed._net, self._point(mu)
+        direction = finite_vector("direction", direction, len(mu))
+        rate = direction[net.tail] - direction[net.head]
+        moving = rate != 0
+        rate, reduced = rate[moving], self.problem.reduced_cost(mu)[moving]
+        quadratic, lower, upper = net.quadratic[moving], net.lower[moving], net.upper[moving]
+        # An arc's flow travels from one bound to the other between its two breakpoints.
+        ends = -(reduced + quadratic * np.array([lower, upper])) / rate
+        begin, end = ends.min(axis=0), ends.max(axis=0)
+
+        def slope_after(t: float) -> float:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                travelling = np.clip(-(reduced + t * rate) / quadratic, lower, upper)
+            at_bound = np.where((t >= end) == (rate > 0), lower, upper)
+            flow = np.where((t >= end) | (t <= begin), at_bound, travelling)
+            return float(rate @ flow - direction @ net.supply)
+
+        points = np.unique(np.append(ends[ends > 0], 0.0))
+        turn = bisect.bisect_left(points, True, key=lambda t: slope_after(t) <= 0)
+        if turn in (0, len(points)):
+            return 0.0 if turn == 0 else np.inf
+        left, right = points[turn - 1], points[turn]
+        free = (begin <= left) & (end >= right)
+        curvature = (rate[free] ** 2 / quadratic[free]).sum()
+        return float(min(right, left + slope_after(left) / curvature) if curvature > 0 else right)
+
+    @cached_property
+    def _boxed(self) -> "Lagrangian":
+        """The dual that the methods climb: of the same problem with finite bounds, and the same maximum."""
+        boxed = box(self._net)
+        if not isinstance(boxed, Boxed):
+            raise InputError("L is minus infinity everywhere: a cycle of negative cost has no bound")
+        if boxed.net is self._net:
+            return self
+        return Lagrangian(self.problem.replace(lower=boxed.net.lower, upper=boxed.net.upper))
+
+    @cached_property
+    def _arcs(self) -> Arcs:
+        return lay_out(self._net)
+
+    def _point(self, mu: ArrayLike) -> Floats:
+        return finite_vector("mu", mu, self.problem.nodes)

@@ -1,0 +1,161 @@
+"""Schemes that run a rule: Algorithm 1's restarts, their self-tuning form, and ergodic averages.
+
+A scheme's `run` is a generator that yields wherever the gap is worth checking.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from qmcf._errors import InputError
+from qmcf._monitor import Stop, check_number
+from qmcf.certificate import minimiser
+from qmcf.dual import kernels
+from qmcf.dual.climb import Climb, Progress
+from qmcf.dual.rules import CFM, Adagrad, Adam, ConjugateAscent, Nesterov, Polyak, RMSProp, Rule, StepSize
+from qmcf.problem import network_of
+from qmcf.solution import Status
+
+DEFAULT_ITERATIONS = 100_000  # for a rule that runs alone, when no limit is given
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A rule by itself, without restarts."""
+
+    rule: Rule
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.rule, Rule):
+            raise InputError(f"{self.rule!r} is not a step rule such as qmcf.Nesterov(alpha=1)")
+        if not hasattr(self.rule, "alpha"):
+            raise InputError(f"{type(self.rule).__name__} needs a field alpha, its step size")
+
+    def run(self, climb: Climb) -> Iterator[Progress]:
+        monitor = climb.monitor
+        if monitor.max_iter == monitor.time_limit == math.inf:
+            monitor.max_iter = DEFAULT_ITERATIONS
+        climb.restart(self.rule)
+        while True:
+            progress = self._advance(climb, 100 + monitor.iterations // 4)
+            if progress.noise == math.inf:
+                raise Stop(Status.STALLED, "the iteration diverged; try a smaller alpha")
+            yield progress
+
+    def _advance(self, climb: Climb, iterations: int) -> Progress:
+        return climb.advance(iterations)
+
+
+@dataclass(frozen=True)
+class Ergodic(Scheme):
+    """A rule whose flows x(mu) are averaged, with the weight k^power on the k-th.
+
+    With harmonic steps, `StepSize(alpha, power=1)`, the average converges to an optimal flow: Gustavsson,
+    Patriksson and Strömberg, "Primal convergence from dual subgradient methods for convex optimization".
+    """
+
+    rule: Rule = StepSize(1.0, power=1.0)
+    power: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("power", self.power)
+
+    def _advance(self, climb: Climb, iterations: int) -> Progress:
+        before = climb.best_value
+        for _ in range(iterations):
+            flow = minimiser(network_of(climb.dual.problem), climb.walk.point)
+            if climb.advance(1).noise == math.inf:
+                return Progress(climb.best_value - before, math.inf)
+            k = climb.monitor.iterations
+            climb.weight = 1 + climb.weight * ((k - 1) / k) ** self.power  # in units of the newest weight
+            climb.average = (
+                flow if climb.average is None else climb.average + (flow - climb.average) / climb.weight
+            )
+        return Progress(climb.best_value - before, 0.0)
+
+
+@dataclass(frozen=True)
+class Restarted(Scheme):
+    """Algorithm 1: `stages` runs of `iterations` each, with alpha divided by `decay` after each.
+
+    A stage starts at the best point so far, with the rule's memory cleared.
+    """
+
+    stages: int = 40
+    iterations: int = 1000
+    decay: float = 2.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("stages", self.stages, 1, whole=True)
+        check_number("iterations", self.iterations, 1, whole=True)
+        check_number("decay", self.decay, 1)
+
+    def run(self, climb: Climb) -> Iterator[Progress]:
+        alpha = self.rule.alpha
+        for _ in range(int(self.stages)):
+            climb.restart(self.rule.replace(alpha=alpha))
+            yield climb.advance(int(self.iterations))
+            alpha /= self.decay
+
+
+@dataclass(frozen=True)
+class AutoRestarted(Scheme):
+    """Algorithm 1 in rounds, with nothing to tune: the rule's alpha is replaced by one from the data.
+
+    Under a constant step L hovers, with a noise that grows with alpha. A round halves alpha until the
+    noise is below the tolerance. What error is left needs longer stages, so the next round has three times
+    the iterations, and starts from the alpha whose noise dwarfed this round's gain. Within a round a stage
+    starts where the last one ended: going back to the best point would lose any progress that the noise hides.
+    """
+
+    def run(self, climb: Climb) -> Iterator[Progress]:
+        first, length = first_step(self.rule, climb), 64
+        while True:
+            alpha, noise, before = first, math.inf, climb.best_value
+            noises = {}
+            while noise > 0.1 * climb.tol * max(1.0, abs(climb.best_value)) and alpha > 0:
+                climb.restart(self.rule.replace(alpha=alpha), from_best=noise == math.inf)
+                progress = climb.advance(length)
+                yield progress
+                noises[alpha] = noise = progress.noise
+                alpha /= 2
+            gain = climb.best_value - before
+            first = min((alpha for alpha in noises if noises[alpha] > 1000 * gain > 0), default=2 * first)
+            length *= 3
+
+
+def first_step(rule: Rule, climb: Climb) -> float:
+    """The alpha whose first move is a typical arc's marginal cost at a typical node's imbalance."""
+    problem, walk = climb.dual.problem, climb.walk
+    value, norm = kernels.evaluate(climb.dual._arcs, walk)
+    g = walk.subgradient[0, : problem.nodes].copy()
+    if norm == 0 or problem.arcs == 0:
+        return 1.0
+    unit = rule.replace(alpha=1.0)
+    move = np.abs(unit.step(walk.point.copy(), value, g.copy(), unit.start(climb.dual))[0] - walk.point).max()
+    price = np.abs(problem.cost).mean() + problem.quadratic.mean() * np.abs(g).sum() / problem.arcs
+    return float(price / move) if price > 0 and 0 < move < math.inf else 1.0
+
+
+PRESETS: dict[str, Scheme] = {
+    "rsg": AutoRestarted(StepSize()),
+    "rnm": AutoRestarted(Nesterov()),
+    "adagrad": AutoRestarted(Adagrad()),
+    "rmsprop": AutoRestarted(RMSProp()),
+    "adam": AutoRestarted(Adam()),
+    "polyak": Scheme(Polyak()),
+    "cfm": Scheme(CFM()),
+    "conjugate": Scheme(ConjugateAscent()),
+}
+
+
+def as_scheme(method: str | Rule | Scheme) -> Scheme:
+    if isinstance(method, str):
+        if method.lower() not in PRESETS:
+            raise InputError(f"unknown dual method {method!r}; choose from {', '.join(PRESETS)}")
+        return PRESETS[method.lower()]
+    return method if isinstance(method, Scheme) else Scheme(method)

@@ -1,0 +1,155 @@
+"""The front door: pick a method, run it, and return only what the certificate supports."""
+
+import contextlib
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qmcf._display import listing
+from qmcf._errors import InputError
+from qmcf._jit import Floats
+from qmcf._monitor import Monitor, Stop, check_number
+from qmcf.certificate import minimiser
+from qmcf.dual.ascent import run_scheme
+from qmcf.dual.rules import Rule
+from qmcf.dual.schemes import PRESETS, Scheme, as_scheme
+from qmcf.flows.feasibility import Infeasible
+from qmcf.flows.projection import reroute
+from qmcf.flows.simplex import Simplex
+from qmcf.flows.task import Task, Unbounded
+from qmcf.problem import Problem, finite_vector, network_of
+from qmcf.solution import Cut, Solution, Status
+
+METHODS = ("auto", "newton", "ipm", "simplex", *PRESETS)
+FINISHING_WORK = 30_000_000  # arcs that a stopped run may visit to make its flow feasible: about 0.3 s
+
+
+def solve(
+    problem: Problem,
+    method: str | Rule | Scheme = "auto",
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    warm_start: Solution | ArrayLike | None = None,
+    *,
+    ordering: str | None = None,
+    progress: bool = True,
+) -> Solution:
+    """Solve to a certified relative gap of `tol`, or prove the problem infeasible or unbounded.
+
+    `method` is one of "auto", "newton", "ipm", "simplex", "rnm", "rsg", "adagrad", "rmsprop", "adam",
+    "polyak", "cfm" and "conjugate", a step rule, or a scheme around one such as `Restarted`.
+    `warm_start` is an earlier solution or its potentials. `ordering` ("mmd", "rcm" or "natural") makes
+    "ipm" use sparse Cholesky in that order. At a limit, or at Ctrl-C, the best answer so far comes back
+    with its gap. A run of over two seconds shows a bar on standard error, unless `progress` is false.
+    """
+    network_of(problem)
+    check_number("tol", tol)
+    run = _runner(problem, method, ordering)
+    monitor = Monitor(max_iter, time_limit, progress)
+    start = _start(problem, warm_start)
+    try:
+        task = Task(problem, tol, monitor, *start)
+        stop = _run_until_stopped(task, run)
+    except Infeasible as proof:
+        return _unsolved(
+            problem, tol, monitor, Status.INFEASIBLE, _explain(problem, proof.cut), cut=proof.cut
+        )
+    except Unbounded as proof:
+        arcs = listing([problem.arc_labels[j] for j in proof.cycle.arcs])
+        message = (
+            f"each unit sent around the arcs {arcs} gains {-proof.cycle.cost:.6g}, and no bound stops it"
+        )
+        found = {"flow": proof.flow, "objective": -math.inf, "cycle": proof.cycle}
+        return _unsolved(problem, tol, monitor, Status.UNBOUNDED, message, **found)
+
+    used = " + ".join(task.used)
+    if task.best is None:
+        return _unsolved(
+            problem, tol, monitor, stop.status, "no feasible flow was found by then", method=used
+        )
+    certificate, flow, potential = task.best
+    status, message = (Status.OPTIMAL, "") if certificate.proves(tol) else (stop.status, stop.message)
+    return Solution(
+        problem, status, flow, potential, certificate.objective, certificate.lower_bound, certificate.gap,
+        certificate.error_bound, tol, monitor.iterations, monitor.seconds, used, monitor.history(), message,
+    )  # fmt: skip
+
+
+def _runner(problem: Problem, method: str | Rule | Scheme, ordering: str | None) -> Callable[[Task], None]:
+    name = method.lower() if isinstance(method, str) else repr(method)
+    if isinstance(method, str) and name not in METHODS:
+        raise InputError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
+    scheme = as_scheme(method)
+
+    def run(task: Task) -> None:
+        task.used.append(name)
+        run_scheme(task, scheme)
+
+    return run
+
+
+def _start(problem: Problem, warm_start: Solution | ArrayLike | None) -> tuple[Floats | None, Floats | None]:
+    """The potentials and the flow to start from."""
+    if not isinstance(warm_start, Solution):
+        return None if warm_start is None else finite_vector("warm_start", warm_start, problem.nodes), None
+    potential = finite_vector("warm_start", warm_start.potential, problem.nodes)
+    fits = len(warm_start.flow) == problem.arcs and np.isfinite(warm_start.flow).all()
+    return potential, np.array(warm_start.flow, float) if fits else None
+
+
+def _run_until_stopped(task: Task, run: Callable[[Task], None]) -> Stop:
+    try:
+        with task.monitor.watching():
+            if not len(task.net.cost):
+                task.offer(np.zeros(0), np.zeros_like(task.potential))
+            run(task)
+            task.feasible_flow()
+            raise Stop(Status.STALLED, "the method can make no more progress")
+    except Stop as stop:
+        if stop.status != Status.OPTIMAL:
+            _finish(task)
+        return stop
+
+
+def _finish(task: Task) -> None:
+    """Make the latest iterate feasible, within a fixed amount of work."""
+    phases = iter(range(max(3, FINISHING_WORK // (len(task.net.cost) + len(task.potential) + 1))))
+
+    def poll() -> None:
+        if next(phases, None) is None:
+            raise Stop(Status.STALLED)
+
+    with contextlib.suppress(Stop):
+        latest = minimiser(task.net, task.potential) if task.flow is None else task.flow
+        if not task.consider(reroute(task.net, None, latest, poll), task.potential).feasible:
+            task.consider(task.feasible_flow(poll), task.potential)
+
+
+def _unsolved(
+    problem: Problem, tol: float, monitor: Monitor, status: Status, message: str, **found: Any
+) -> Solution:
+    blank = {
+        "flow": np.full(problem.arcs, np.nan),
+        "potential": np.zeros(problem.nodes),
+        "objective": math.inf,
+        "lower_bound": math.inf if status == Status.INFEASIBLE else -math.inf,
+        "gap": math.inf,
+        "error_bound": math.inf,
+        "method": "",
+    }
+    return Solution(
+        problem, status, tol=tol, iterations=monitor.iterations, seconds=monitor.seconds,
+        history=monitor.history(), message=message, **blank | found,
+    )  # fmt: skip
+
+
+def _explain(problem: Problem, cut: Cut) -> str:
+    total = math.fsum(problem.supply)
+    if math.isclose(abs(total), cut.shortfall, rel_tol=1e-6):
+        return f"supply and demand do not balance: the supplies sum to {total:+.10g} (imbalance {abs(total):.10g})"
+    nodes = listing([problem.node_labels[v] for v in cut.nodes[:9]] + [None] * (len(cut.nodes) - 9))
+    return f"the node{'s' * (len(cut.nodes) > 1)} {nodes} cannot be served: the shortfall is {cut.shortfall:.10g}"
