@@ -81,7 +81,7 @@ def iterates(program: Program, normal: NormalEquations, correctors: int | None =
     """
     matrix, b, cost, quadratic, _, _ = program
     if correctors is None:
-        correctors = min(4, int(math.log2(max(1.0, normal.effort))))
+        correctors = min(4, int(math.log2(max(1.0, normal.effort / 1.5))))
     x, y, pairs, x_scale, z_scale = _starting_point(program, normal)
     pair_count = max(1, int(np.count_nonzero(pairs[2]) + np.count_nonzero(pairs[3])))
     rho, delta = PRIMAL_REGULARISATION * z_scale / x_scale, DUAL_REGULARISATION * x_scale / z_scale
