@@ -55,6 +55,13 @@ def sampled(system: Laplacian) -> Apply:
     return _factor(system, keep=np.ones(system.weight.size, bool))
 
 
+def incomplete(system: Laplacian) -> Apply:
+    """The limited-memory incomplete Cholesky factorisation that `least_squares` uses."""
+    from qmcf.linalg.preconditioners import symmetric_ic
+
+    return symmetric_ic(system.matrix()).apply
+
+
 def approx_chol(system: Laplacian) -> Apply:
     """Approximate Cholesky by the `approx-chol` package, an independent peer of `sampled`."""
     factor = require("approx_chol", "peers").factorize(system.matrix())
@@ -65,5 +72,6 @@ PRECONDITIONERS: dict[str, Callable[[Laplacian], Apply]] = {
     "diagonal": diagonal,
     "tree": tree,
     "sampled": sampled,
+    "ic": incomplete,
     "approx-chol": approx_chol,
 }

@@ -21,7 +21,7 @@ def grid(side):
     return side * side, np.r_[node[:-1].flat, node[:, :-1].flat], np.r_[node[1:].flat, node[:, 1:].flat]
 
 
-@pytest.mark.parametrize("preconditioner", [*OWN, "approx-chol"])
+@pytest.mark.parametrize("preconditioner", [*OWN, "ic", "approx-chol"])
 def test_random_multigraphs_agree_with_a_dense_solve(preconditioner):
     if preconditioner == "approx-chol":
         pytest.importorskip("approx_chol")
