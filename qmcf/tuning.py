@@ -1,0 +1,282 @@
+"""Searching for a rule's parameters: stage by stage as in the paper, or for a whole restart schedule."""
+
+import math
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from numbers import Real
+from threading import Event
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qmcf._errors import InputError
+from qmcf._jit import Floats
+from qmcf.dual.ascent import Ascent, ascend
+from qmcf.dual.lagrangian import Lagrangian
+from qmcf.dual.rules import Range, Rule, parameter
+from qmcf.dual.schemes import Restarted, Scheme
+from qmcf.problem import Problem, finite_vector
+from qmcf.search import Searcher, Snapshot, minimize
+from qmcf.search.options import check_between, check_count, check_stop
+from qmcf.solution import Status
+from qmcf.solve import solve
+
+Span = float | tuple[float, float] | tuple[float, float, str]
+"""Where to look for a parameter: (low, high), (low, high, scale), or a number that holds it fixed."""
+
+
+@dataclass(frozen=True, eq=False)
+class StageTuning:
+    """The best rule of each stage, and the climb that they make together."""
+
+    rules: tuple[Rule, ...]
+    values: Floats = field(repr=False)
+    """The best L at the start, then after each stage."""
+    potential: Floats = field(repr=False)
+    """Where the last value was found."""
+
+
+class TuningProgress(NamedTuple):
+    """The best schedule after a number of candidates, and its score (see `tune_schedule`)."""
+
+    method: Restarted
+    score: float
+    evaluations: int
+
+
+def tune_stages(
+    problem: Problem,
+    rule: Rule,
+    stages: int = 20,
+    iterations: int = 1000,
+    *,
+    searcher: str | Searcher = "nelder-mead",
+    budget: int = 50,
+    seed: int | None = 0,
+    ranges: Mapping[str, Span] | None = None,
+    warm_start: ArrayLike | None = None,
+    workers: int | None = None,
+    stop: Event | None = None,
+    callback: Callable[[StageTuning], object] | None = None,
+) -> StageTuning:
+    """The paper's tuner: find the parameters that raise L most in one stage, restart there, and repeat.
+
+    Each stage's search tries at most `budget` candidates, beginning with the last stage's best.
+    `ranges` overrides the rule's own, as in `{"alpha": (1e-3, 10), "beta": 0.995}`. `workers` threads (by
+    default one a core) run the candidates. `callback` gets the result so far after each stage. Setting
+    `stop` from another thread returns the finished stages.
+    """
+    dual, rule = Lagrangian(problem), Scheme(rule).rule
+    stages, iterations = check_count("stages", stages, 1), check_count("iterations", iterations, 1)
+    seeds = np.random.default_rng(None if seed is None else check_count("seed", seed, 0))
+    start = ascend(dual, rule, max_iter=0, warm_start=warm_start)
+    tuned = StageTuning((), np.array([start.value]), start.potential)
+
+    with _runner(workers, stop) as runner:
+
+        def stage(candidate: Rule) -> Ascent | None:
+            return runner.ascend(dual, Restarted(candidate, 1, iterations), warm_start=tuned.potential)
+
+        def loss(candidate: Rule) -> float:
+            if (run := stage(candidate)) is None:
+                return math.nan
+            # Every step that is too long gains nothing; how far it fell tells the searcher which way to go.
+            return tuned.values[-1] - (run.value if run.value > tuned.values[-1] else run.history.value[-1])
+
+        def losses(space: _RuleSpace, points: Floats) -> list[float]:
+            return runner.map(loss, [space.rule_at(point) for point in points])
+
+        for stage_seed in seeds.integers(2**62, size=stages):
+            space = _RuleSpace(rule, ranges)
+            if not space.axes:
+                raise InputError("every parameter is fixed, so there is nothing to tune")
+            cube, guess = [(0, 1)] * len(space.axes), [axis.start for axis in space.axes.values()]
+            f = partial(losses, space)
+            rule = space.rule_at(minimize(f, cube, searcher, budget, stage_seed, start=guess, stop=stop).x)
+            if (best := stage(rule)) is None:
+                break
+            tuned = StageTuning((*tuned.rules, rule), np.append(tuned.values, best.value), best.potential)
+            if callback is not None:
+                callback(tuned)
+    return tuned
+
+
+def tune_schedule(
+    problems: Problem | Sequence[Problem],
+    method: Rule | Restarted,
+    max_iter: int = 20_000,
+    *,
+    searcher: str | Searcher = "hide",
+    budget: int = 200,
+    seed: int | None = 0,
+    ranges: Mapping[str, Span] | None = None,
+    decay: Span | None = None,
+    iterations: Span | None = None,
+    tol: float = 1e-8,
+    optimum: ArrayLike | None = None,
+    workers: int | None = None,
+    stop: Event | None = None,
+    callback: Callable[[TuningProgress], object] | None = None,
+) -> Restarted:
+    """Find the rule's parameters, the decay and the stage length that do best within `max_iter` iterations.
+
+    A run scores log10 of its relative error in L. One that reaches `tol` after k iterations scores
+    log10(tol k / max_iter), so speed counts from there on. The search lowers the mean score over the
+    problems, tries at most `budget` candidates, and begins with `method` itself. The optimal values come
+    from `solve` unless `optimum` gives them.
+
+    `ranges` overrides the rule's own, as in `{"alpha": (1e-3, 10), "beta": 0.995}`; `decay` and
+    `iterations` likewise take a pair, or a number to hold. `workers` threads (by default one a core) run
+    the candidates. `callback` gets the best so far after each batch. Setting `stop` from another thread
+    returns the best so far.
+    """
+    problems = list(problems) if isinstance(problems, list | tuple) else [problems]  # type: ignore[list-item]
+    duals = [Lagrangian(problem) for problem in problems]
+    if not duals:
+        raise InputError("there is no problem to tune on")
+    max_iter = check_count("max_iter", max_iter, 2)
+    check_between("tol", tol, 1e-15, 1)
+    first = method if isinstance(method, Restarted) else Restarted(method, iterations=max(1, max_iter // 20))
+    space = _RuleSpace(first.rule, ranges)
+    decays = _Axis.of("decay", first.decay, Range(1.0, 16.0, "log"), decay)
+    lengths = _Axis.of(
+        "iterations", first.iterations, Range(max(1, max_iter / 200), max_iter, "log"), iterations
+    )
+    if decays.span.low < 1 or not 1 <= lengths.span.low <= lengths.span.high <= max_iter:
+        raise InputError(f"decay must be at least 1, and iterations from 1 to max_iter = {max_iter}")
+    free = [axis for axis in (*space.axes.values(), decays, lengths) if not axis.fixed]
+    if not free:
+        raise InputError("every parameter is fixed, so there is nothing to tune")
+    known = [_optimum(p, tol) for p in problems] if optimum is None else optimum
+    optima = finite_vector("optimum", known, len(duals))
+
+    def schedule_at(point: Floats) -> Restarted:
+        rest = iter(point[len(space.axes) :])
+        ratio, exact = (axis.value if axis.fixed else axis.at(next(rest)) for axis in (decays, lengths))
+        length = round(exact)
+        return Restarted(space.rule_at(point), max_iter // length, length, ratio)
+
+    def report(best: Snapshot) -> None:
+        if callback is not None:
+            callback(TuningProgress(schedule_at(best.x), best.value, best.evaluations))
+
+    with _runner(workers, stop) as runner:
+
+        def score(job: tuple[Restarted, int]) -> float:
+            schedule, k = job
+            unit = max(1.0, abs(optima[k]))
+            target = optima[k] - tol * unit
+            if (run := runner.ascend(duals[k], schedule, target=target)) is None:
+                return math.nan
+            if run.value < target:
+                return math.log10(max(tol, (optima[k] - run.value) / unit))
+            return math.log10(tol * run.history.iteration[np.argmax(run.history.best >= target)] / max_iter)
+
+        def scores(points: Floats) -> Floats:
+            jobs = [(schedule, k) for schedule in map(schedule_at, points) for k in range(len(duals))]
+            return np.reshape(runner.map(score, jobs), (len(points), -1)).mean(axis=1)
+
+        cube, guess = [(0, 1)] * len(free), [axis.start for axis in free]
+        return schedule_at(
+            minimize(scores, cube, searcher, budget, seed, start=guess, stop=stop, callback=report).x
+        )
+
+
+def _optimum(problem: Problem, tol: float) -> float:
+    solution = solve(problem, tol=max(tol / 100, 1e-12), progress=False)
+    if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        raise InputError(f"cannot tune on an {solution.status} problem: {solution.message}")
+    return solution.lower_bound
+
+
+class _Axis(NamedTuple):
+    """One parameter as a coordinate from 0 to 1."""
+
+    span: Range
+    value: float
+
+    @classmethod
+    def of(cls, name: str, value: float, usual: Range, wanted: Any) -> "_Axis":
+        if wanted is None:
+            return cls(usual, value)
+        if isinstance(wanted, Real) and math.isfinite(wanted):
+            return cls(Range(float(wanted), float(wanted)), float(wanted))
+        try:
+            span: Any = (*wanted, usual.scale) if len(wanted) == 2 else wanted
+            return cls(parameter(value, *span).metadata["range"], value)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"{name} needs a number, (low, high) on its {usual.scale} scale, or (low, high, scale); "
+                f"got {wanted!r}"
+            ) from error
+
+    @property
+    def fixed(self) -> bool:
+        return self.span.low == self.span.high
+
+    @property
+    def start(self) -> float:
+        return self.span.position(self.value)
+
+    def at(self, position: float) -> float:
+        # The first guess must come back to the last bit: these iterations amplify rounding.
+        value = self.value if position == self.start else self.span.at(position)
+        return min(max(value, self.span.low), self.span.high)
+
+
+class _RuleSpace:
+    """A rule's free parameters, as the first coordinates of a unit cube."""
+
+    def __init__(self, rule: Rule, ranges: Mapping[str, Span] | None) -> None:
+        if not isinstance(ranges, Mapping | None):
+            raise InputError(f'ranges must be a dict such as {{"alpha": (0.01, 1)}}; got {ranges!r}')
+        usual, wanted = rule.ranges(), ranges or {}
+        for name in wanted:
+            if not hasattr(rule, name):
+                raise InputError(
+                    f"{type(rule).__name__} has no parameter {name!r}; it has {', '.join(usual)}"
+                )
+            usual.setdefault(name, Range(0.0, 1.0))
+        if "alpha" in usual and rule.alpha > 0:  # it falls from stage to stage, so keep room below it
+            low, high, scale = usual["alpha"]
+            usual["alpha"] = Range(min(low, max(rule.alpha / 100, 1e-300)), max(high, rule.alpha), scale)
+        axes = {name: _Axis.of(name, getattr(rule, name), usual[name], wanted.get(name)) for name in usual}
+        self.rule = rule.replace(**{name: axis.value for name, axis in axes.items() if axis.fixed})
+        self.axes = {name: axis for name, axis in axes.items() if not axis.fixed}
+
+    def rule_at(self, point: Floats) -> Rule:
+        pairs = zip(self.axes.items(), point, strict=False)
+        return self.rule.replace(**{name: axis.at(position) for (name, axis), position in pairs})
+
+
+class _Runner(NamedTuple):
+    """Runs candidates on threads; the kernels release the GIL."""
+
+    pool: ThreadPoolExecutor
+    halted: Callable[[], bool]
+
+    def map(self, function: Callable[[Any], float], jobs: list[Any]) -> list[float]:
+        return [function(jobs[0])] if len(jobs) == 1 else list(self.pool.map(function, jobs))
+
+    def ascend(self, dual: Lagrangian, scheme: Scheme, **options: Any) -> Ascent | None:
+        """None for a run that was cut short, whose score would mean nothing."""
+        with np.errstate(all="ignore"):  # many candidates diverge
+            run = ascend(dual, scheme, stop=self.halted, **options)
+        return None if self.halted() else run
+
+
+@contextmanager
+def _runner(workers: int | None, stop: Event | None) -> Iterator[_Runner]:
+    check_stop(stop)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    leaving = Event()
+    with ThreadPoolExecutor(cores if workers is None else check_count("workers", workers, 1)) as pool:
+        try:
+            yield _Runner(pool, lambda: leaving.is_set() or (stop is not None and stop.is_set()))
+        finally:
+            leaving.set()  # after an error or Ctrl-C, the other threads must not finish their runs
