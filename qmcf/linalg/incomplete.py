@@ -52,10 +52,10 @@ class Store(NamedTuple):
         used = int(self.start[columns_done])
         if used + entries <= self.row.size:
             return self
-        row, value, column, following = grown = [np.empty(2 * used + entries, old.dtype) for old in self[1:5]]
+        grown: list[Any] = [np.empty(2 * used + entries, old.dtype) for old in self[1:5]]
         for new, old in zip(grown, self[1:5], strict=True):
             new[:used] = old[:used]
-        return Store(self.start, row, value, column, following, self.first)
+        return self._make([self.start, *grown, self.first])
 
     def matrix(self) -> Any:
         used = int(self.start[-1])
