@@ -55,7 +55,7 @@ class Store(NamedTuple):
         grown: list[Any] = [np.empty(2 * used + entries, old.dtype) for old in self[1:5]]
         for new, old in zip(grown, self[1:5], strict=True):
             new[:used] = old[:used]
-        return self._make([self.start, *grown, self.first])
+        return self._replace(row=grown[0], value=grown[1], column=grown[2], following=grown[3])
 
     def matrix(self) -> Any:
         used = int(self.start[-1])
