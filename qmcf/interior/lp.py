@@ -1,6 +1,7 @@
 """Linear programs through the interior-point loop."""
 
 import math
+import os
 import time
 from dataclasses import dataclass, field
 from numbers import Integral, Real
@@ -68,8 +69,10 @@ def solve_lp(
         raise InputError(f"max_iter must be a whole number, at least 0, not {max_iter!r}")
     if not (time_limit is None or (isinstance(time_limit, Real) and time_limit >= 0)):
         raise InputError(f"time_limit must be a number of seconds, at least 0, not {time_limit!r}")
-    if not isinstance(program, LinearProgram):
+    if isinstance(program, str | os.PathLike):
         program = read_mps(program)
+    elif not isinstance(program, LinearProgram):
+        raise InputError(f"expected a LinearProgram or the path of an MPS file, not {type(program).__name__}")
     began, sign = time.perf_counter(), -1.0 if program.maximise else 1.0
     bounds = program.row_lower, program.row_upper, program.lower, program.upper
     program = LinearProgram(program.matrix, sign * program.cost, *bounds, sign * program.constant)
@@ -127,6 +130,7 @@ class _Solver:
             )
         status, normal = Status.STALLED, _normal_equations(form, self.ordering)
         least_error, least, idle = math.inf, np.full(3, math.inf), 0
+        point = None
         try:
             for point in iterates(form.program, normal):
                 measures = np.array([point.primal_residual, point.dual_residual, point.complementarity])
@@ -150,6 +154,8 @@ class _Solver:
                 self.iterations += 1
         except KeyboardInterrupt:
             status = Status.INTERRUPTED
+        if point is not None and least_error == math.inf and np.isfinite(point.x).all():
+            best = form.restore(point.x, point.y)
         return _Run(status, *best, normal.nnz)
 
     def _error(self, mark: Score) -> float:

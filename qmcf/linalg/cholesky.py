@@ -114,6 +114,10 @@ def sparse_cholesky(matrix: Any, ordering: str | Ints = "mmd") -> SparseCholesky
         raise InputError("the matrix is not symmetric")
     rows = np.repeat(np.arange(len(indptr) - 1), np.diff(indptr))
     factor.factor(matrix.diagonal(), matrix[rows, columns] if len(rows) else np.empty(0))
+    if not factor.pivots.all():  # a pivot is also lost when it is negative, but then solves fail
+        rhs = matrix @ np.random.default_rng(0).normal(size=len(factor.pivots))
+        if not abs(matrix @ factor.solve(rhs) - rhs).max() <= 1e-4 * abs(rhs).max():
+            raise InputError("the matrix is not positive semidefinite")
     return factor
 
 
@@ -283,6 +287,3 @@ def _backward(
                 total += front[_u(i)] * values[_u(column + i)]
             known = (x[_u(begin + j)] - total) * values[_u(column + j)]
             front[_u(j)] = x[_u(begin + j)] = solution[_u(order[_u(begin + j)])] = known
-
-
-cholesky = sparse_cholesky
