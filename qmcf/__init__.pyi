@@ -1,3 +1,4 @@
+from . import interior as interior
 from . import lab as lab
 from . import linalg as linalg
 from . import search as search
@@ -31,5 +32,9 @@ from .solution import History as History
 from .solution import Solution as Solution
 from .solution import Status as Status
 from .solve import solve as solve
+from .tuning import StageTuning as StageTuning
+from .tuning import TuningProgress as TuningProgress
+from .tuning import tune_schedule as tune_schedule
+from .tuning import tune_stages as tune_stages
 
 __version__: str

@@ -3,6 +3,8 @@
 import html
 from collections.abc import Sequence
 
+from qmcf._jit import Ints
+
 
 class Summarised:
     """Gives a class its plain and its HTML display from one list of rows."""
@@ -34,7 +36,7 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
-def listing(items: Sequence[object], most: int = 8) -> str:
-    """The first few items, and how many more there are."""
-    shown = ", ".join(str(item) for item in items[:most])
-    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+def listing(indices: Ints, labels: Sequence[object], most: int = 8) -> str:
+    """The labels of the first few, and how many more there are."""
+    shown = ", ".join(str(labels[index]) for index in indices[:most])
+    return shown if len(indices) <= most else f"{shown} and {len(indices) - most:,} more"

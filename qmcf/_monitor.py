@@ -52,7 +52,7 @@ class Monitor:
         self.best = -math.inf
         self.gap = math.inf
         self._progress, self._stop = progress, stop
-        self._interrupted = False
+        self._interrupted = self._may_catch = self._catching = False
         self._bar: Any = None
         self._rows: list[Any] = []
         self._next_row = 1
@@ -70,6 +70,8 @@ class Monitor:
         seconds = self.seconds
         if seconds >= self.time_limit:
             raise Stop(Status.TIME_LIMIT)
+        if self._may_catch and seconds > 0.005:  # a handler costs as much as a small problem's step
+            self._catch_interrupts()
         if self._progress and seconds > QUIET_SECONDS and self.iterations > 1:
             self._show_progress()
 
@@ -119,24 +121,27 @@ class Monitor:
     @contextmanager
     def watching(self) -> Iterator[None]:
         """Turn the first Ctrl-C into a `Stop` at the next poll, where the method's state is whole."""
-        ours = (
-            threading.current_thread() is threading.main_thread()
-            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        )
-        if ours:
-            signal.signal(signal.SIGINT, self._interrupt)
+        self._may_catch = True
         try:
             yield
         except KeyboardInterrupt:
             raise Stop(Status.INTERRUPTED) from None
         finally:
-            if ours:
+            self._may_catch = False
+            if self._catching:
                 signal.signal(signal.SIGINT, signal.default_int_handler)
             self.close()
 
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
+
+    def _catch_interrupts(self) -> None:
+        self._may_catch = False
+        on_main_thread = threading.current_thread() is threading.main_thread()
+        if on_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            self._catching = True
+            signal.signal(signal.SIGINT, self._interrupt)
 
     def _interrupt(self, *_: object) -> None:
         if self._interrupted:

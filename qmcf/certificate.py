@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qmcf._jit import Floats, inline_kernel, kernel
+from qmcf._jit import Floats, inline_kernel, kernel, vector_kernel
 from qmcf.problem import Network, Problem, finite_vector, network_of
 
 BALANCE = 1e-9  # of the largest supply or flow
@@ -65,7 +65,8 @@ def score(net: Network, flow: Floats, potential: Floats, clamp: bool = True) -> 
 @inline_kernel
 def _arc_minimiser(reduced: float, quadratic: float, lower: float, upper: float) -> float:
     free = -reduced / quadratic if reduced != 0 else 0.0  # infinite on a linear arc
-    return min(max(free, lower), upper)
+    free = free if free > lower else lower
+    return free if free < upper else upper
 
 
 @kernel
@@ -77,6 +78,20 @@ def minimiser(net: Network, potential: Floats) -> Floats:
         reduced = cost[j] + potential[tail[j]] - potential[head[j]]
         flow[j] = _arc_minimiser(reduced, abs(quadratic[j]), lower[j], upper[j])
     return flow
+
+
+@vector_kernel
+def dual_value(net: Network, potential: Floats) -> float:
+    """L(mu) on finite bounds, quickly, for a history."""
+    tail, head, supply, cost, quadratic, lower, upper = net
+    value = 0.0
+    for j in range(len(cost)):
+        reduced = cost[j] + potential[tail[j]] - potential[head[j]]
+        x = _arc_minimiser(reduced, abs(quadratic[j]), lower[j], upper[j])
+        value += x * (reduced + 0.5 * quadratic[j] * x)
+    for v in range(len(supply)):
+        value -= potential[v] * supply[v]
+    return value
 
 
 @kernel

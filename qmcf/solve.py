@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from qmcf._display import listing
 from qmcf._errors import InputError
+from qmcf._exact import EXACT, run_exact
 from qmcf._jit import Floats
 from qmcf._monitor import Monitor, Stop, check_number
 from qmcf.certificate import minimiser
@@ -18,12 +20,12 @@ from qmcf.dual.rules import Rule
 from qmcf.dual.schemes import PRESETS, Scheme, as_scheme
 from qmcf.flows.feasibility import Infeasible
 from qmcf.flows.projection import reroute
-from qmcf.flows.simplex import Simplex
 from qmcf.flows.task import Task, Unbounded
 from qmcf.problem import Problem, finite_vector, network_of
 from qmcf.solution import Cut, Solution, Status
 
-METHODS = ("auto", "newton", "ipm", "simplex", *PRESETS)
+METHODS = (*EXACT, *PRESETS)
+ORDERINGS = ("mmd", "rcm", "natural")
 FINISHING_WORK = 30_000_000  # arcs that a stopped run may visit to make its flow feasible: about 0.3 s
 
 
@@ -59,7 +61,7 @@ def solve(
             problem, tol, monitor, Status.INFEASIBLE, _explain(problem, proof.cut), cut=proof.cut
         )
     except Unbounded as proof:
-        arcs = listing([problem.arc_labels[j] for j in proof.cycle.arcs])
+        arcs = listing(proof.cycle.arcs, problem.arc_labels)
         message = (
             f"each unit sent around the arcs {arcs} gains {-proof.cycle.cost:.6g}, and no bound stops it"
         )
@@ -83,6 +85,12 @@ def _runner(problem: Problem, method: str | Rule | Scheme, ordering: str | None)
     name = method.lower() if isinstance(method, str) else repr(method)
     if isinstance(method, str) and name not in METHODS:
         raise InputError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
+    if ordering is not None and (name != "ipm" or ordering not in ORDERINGS):
+        raise InputError(f"ordering is one of {', '.join(ORDERINGS)}, and goes with method='ipm'")
+    if name == "simplex" and (quadratic := np.count_nonzero(problem.quadratic)):
+        raise InputError(f"simplex solves linear problems, but {quadratic:,} arcs have a quadratic cost")
+    if name in EXACT:
+        return partial(run_exact, name=name, ordering=ordering)
     scheme = as_scheme(method)
 
     def run(task: Task) -> None:
@@ -103,7 +111,7 @@ def _start(problem: Problem, warm_start: Solution | ArrayLike | None) -> tuple[F
 
 def _run_until_stopped(task: Task, run: Callable[[Task], None]) -> Stop:
     try:
-        with task.monitor.watching():
+        with task.monitor.watching(), np.errstate(all="ignore"):  # overflow is caught by its result
             if not len(task.net.cost):
                 task.offer(np.zeros(0), np.zeros_like(task.potential))
             run(task)
@@ -150,6 +158,7 @@ def _unsolved(
 def _explain(problem: Problem, cut: Cut) -> str:
     total = math.fsum(problem.supply)
     if math.isclose(abs(total), cut.shortfall, rel_tol=1e-6):
-        return f"supply and demand do not balance: the supplies sum to {total:+.10g} (imbalance {abs(total):.10g})"
-    nodes = listing([problem.node_labels[v] for v in cut.nodes[:9]] + [None] * (len(cut.nodes) - 9))
-    return f"the node{'s' * (len(cut.nodes) > 1)} {nodes} cannot be served: the shortfall is {cut.shortfall:.10g}"
+        return f"imbalance: the supplies sum to {total:+.10g}, not to 0"
+    nodes = listing(cut.nodes, problem.node_labels)
+    plural = "s" * (len(cut.nodes) > 1)
+    return f"the node{plural} {nodes} cannot be served: the shortfall is {cut.shortfall:.10g}"

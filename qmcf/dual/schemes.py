@@ -19,6 +19,7 @@ from qmcf.problem import network_of
 from qmcf.solution import Status
 
 DEFAULT_ITERATIONS = 100_000  # for a rule that runs alone, when no limit is given
+HARMONIC = StepSize(1.0, power=1.0)
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Ergodic(Scheme):
     Patriksson and Strömberg, "Primal convergence from dual subgradient methods for convex optimization".
     """
 
-    rule: Rule = StepSize(1.0, power=1.0)
+    rule: Rule = HARMONIC
     power: float = 0.0
 
     def __post_init__(self) -> None:
@@ -109,7 +110,7 @@ class AutoRestarted(Scheme):
     Under a constant step L hovers, with a noise that grows with alpha. A round halves alpha until the
     noise is below the tolerance. What error is left needs longer stages, so the next round has three times
     the iterations, and starts from the alpha whose noise dwarfed this round's gain. Within a round a stage
-    starts where the last one ended: going back to the best point would lose any progress that the noise hides.
+    starts where the last one ended: going back to the best point would lose the progress that noise hides.
     """
 
     def run(self, climb: Climb) -> Iterator[Progress]:

@@ -10,7 +10,7 @@ tree labelling procedures for network optimization".
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from qmcf.problem import Network
 
 AT_LOWER, AT_UPPER, IDLE = 1, -1, 0  # an idle arc is in the tree, or fixed
 ARTIFICIAL = -1
+SLICE = 20_000_000  # arcs priced and nodes visited between two looks at the clock
 
 
 class Tree(NamedTuple):
@@ -44,31 +45,11 @@ class Simplex:
 
     def __init__(self, net: Network) -> None:
         self._net = net
-        nodes = len(net.supply)
-        self._room = net.upper - net.lower
-        self._state = np.where(net.upper <= 0, np.int8(AT_UPPER), np.int8(AT_LOWER))
-        self._state[self._room == 0] = IDLE
-        self._excess = excess_of(net, self._at_bounds())
-        sends = np.append(self._excess >= 0, True)
-        amount = np.append(np.abs(self._excess), 0.0)
-        index = np.arange(nodes + 1, dtype=np.uint32)
-        self._tree = Tree(
-            parent=np.full(nodes + 1, nodes, np.uint32),
-            arc=np.full(nodes + 1, ARTIFICIAL, np.int32),
-            sign=np.where(sends, np.int8(1), np.int8(-1)),
-            room_up=np.where(sends, np.inf, amount),
-            room_down=np.where(sends, amount, np.inf),
-            after=(index + 1) % (nodes + 1),
-            before=(index + nodes) % (nodes + 1),
-            size=np.ones(nodes + 1, np.uint32),
-            last=index,
-            price=np.zeros(nodes + 1, np.int64),
-        )
-        self._tree.size[nodes], self._tree.last[nodes] = nodes + 1, max(nodes - 1, 0)
-        self.unrouted = math.inf
+        self._room, self._state = net.upper - net.lower, _first_state(net)
+        self._tree = _star(excess_of(net, self._at_bounds()))
 
-    def pivots(self, most_work: int = 20_000_000) -> Iterator[int]:
-        """Pivot to the optimum, and yield the count of pivots after each slice of work."""
+    def pivots(self, allowance: Callable[[int], int] = int) -> Iterator[int]:
+        """Pivot to the optimum in slices of at most `allowance(wanted)` pivots; yield each count."""
         net, tree = self._net, self._tree
         nodes, arcs = len(net.supply), len(net.cost)
         penalty = 2**60  # above the cost of any path
@@ -81,11 +62,12 @@ class Simplex:
             finished = False
             while not finished:
                 count, cursor, finished = _pivot(
-                    tree, net.tail, net.head, whole, self._room, self._state, block, cursor, most_work
+                    tree, net.tail, net.head, whole, self._room, self._state, block, cursor, allowance(2**40)
                 )
                 yield count
             if penalty:  # what still crosses the root is rounding or infeasibility: stop paying for it
-                self.unrouted, penalty = _retire_artificial_arcs(tree), 0
+                _retire_artificial_arcs(tree)
+                penalty = 0
             cost, worst = _reduced_costs(net, self._state, self.potential())
             if worst == 0:
                 return
@@ -102,8 +84,37 @@ class Simplex:
     def potential(self) -> Floats:
         return _potential(self._tree, self._net.cost)
 
+    def unrouted(self) -> float:
+        """The norm of the imbalance, which the artificial arcs carry."""
+        return _unrouted(self._tree)
+
     def _at_bounds(self) -> Floats:
         return np.where(self._state == AT_UPPER, self._net.upper, self._net.lower)
+
+
+@kernel
+def _first_state(net: Network) -> Ints:
+    state = np.empty(len(net.cost), np.int8)
+    for j in range(len(state)):
+        full = net.cost[j] < 0 or (net.cost[j] == 0 and net.upper[j] < -net.lower[j])
+        state[j] = IDLE if net.lower[j] == net.upper[j] else AT_UPPER if full else AT_LOWER
+    return state
+
+
+@kernel
+def _star(excess: Floats) -> Tree:
+    """Every node sends its excess to the root, or draws its deficit from it."""
+    root, count = len(excess), len(excess) + 1
+    parent, after, before = np.empty(count, np.uint32), np.empty(count, np.uint32), np.empty(count, np.uint32)
+    size, last, arc = np.empty(count, np.uint32), np.empty(count, np.uint32), np.empty(count, np.int32)
+    sign, room_up, room_down = np.empty(count, np.int8), np.empty(count), np.empty(count)
+    for v in range(count):
+        amount = excess[v] if v < root else 0.0
+        parent[v], arc[v], size[v], last[v] = root, ARTIFICIAL, 1, v
+        after[v], before[v] = (v + 1) % count, (v + root) % count
+        sign[v], room_up[v], room_down[v] = (1, np.inf, amount) if amount >= 0 else (-1, -amount, np.inf)
+    size[root], last[root] = count, before[root]
+    return Tree(parent, arc, sign, room_up, room_down, after, before, size, last, np.zeros(count, np.int64))
 
 
 @kernel
@@ -152,14 +163,20 @@ def _reduced_costs(net: Network, state: Ints, potential: Floats) -> tuple[Floats
 
 
 @kernel
-def _retire_artificial_arcs(tree: Tree) -> float:
-    """Leave each one empty and pointing to the root, so that no cycle can use it. Give their flow."""
-    unrouted = 0.0
+def _retire_artificial_arcs(tree: Tree) -> None:
+    """Leave each one empty and pointing to the root, so that no cycle can use it."""
     for v in range(len(tree.parent) - 1):
         if tree.arc[v] == ARTIFICIAL:
-            unrouted += min(tree.room_up[v], tree.room_down[v])
             tree.sign[v], tree.room_up[v], tree.room_down[v] = 1, np.inf, 0.0
-    return unrouted
+
+
+@kernel
+def _unrouted(tree: Tree) -> float:
+    square = 0.0
+    for v in range(len(tree.parent) - 1):
+        if tree.arc[v] == ARTIFICIAL:
+            square += min(tree.room_up[v], tree.room_down[v]) ** 2
+    return np.sqrt(square)
 
 
 @kernel
@@ -189,13 +206,13 @@ def _pivot(
     state: Ints,
     block: int,
     cursor: int,
-    most_work: int,
+    most: int,
 ) -> tuple[int, int, bool]:
     """Pivot until optimal or out of work. Give the pivots, the pricing cursor and whether it is optimal."""
     parent, arc, sign, room_up, room_down, after, before, size, last, price = tree
     arcs, root = len(cost), np.uint32(len(parent) - 1)
     pivots = work = 0
-    while work < most_work:
+    while work < SLICE and pivots < most:
         # Pricing: the best arc of the next block that has a candidate.
         gain, entering, scanned = 0, -1, 0
         while entering < 0 and scanned < arcs:

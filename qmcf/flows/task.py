@@ -6,10 +6,10 @@ import numpy as np
 
 from qmcf._jit import Floats
 from qmcf._monitor import Monitor, Stop
-from qmcf.certificate import Certificate, excess_of, score
+from qmcf.certificate import Certificate, dual_value, score
 from qmcf.flows.boxing import Boxed, box
 from qmcf.flows.feasibility import balanced, feasible_flow
-from qmcf.flows.graph import drain_forest, spanning_forest
+from qmcf.flows.graph import spanning_forest
 from qmcf.problem import Problem, network_of
 from qmcf.solution import Cycle, Status
 
@@ -50,6 +50,11 @@ class Task:
             self._feasible = feasible_flow(self._balanced, poll or self.monitor.poll)
         return self._feasible
 
+    def report(self, potential: Floats, norm: float, step: float, iterations: int = 1) -> None:
+        """Count a step that led to these potentials."""
+        self.potential = potential
+        self.monitor.log(dual_value(self.net, potential), norm, step, iterations)
+
     def offer(self, flow: Floats, potential: Floats) -> Certificate:
         """Certify a candidate, keep the best flow and the best potentials, and stop if they prove `tol`."""
         certificate = self.consider(flow, potential)
@@ -70,17 +75,6 @@ class Task:
             self.best = min(feasible, key=lambda candidate: _width(candidate[0]))
             self.monitor.gap = self.best[0].gap
         return certificate
-
-    def settled(self, flow: Floats) -> Floats:
-        """A nearly feasible flow with its imbalance drained through arcs that are clear of their bounds."""
-        net = self.net
-        flow = np.clip(flow, net.lower, net.upper)
-        excess = excess_of(net, flow)
-        room = np.minimum(flow - net.lower, net.upper - flow)
-        roomy = room > np.abs(excess).sum()
-        candidates = np.append(np.flatnonzero(roomy), np.flatnonzero((room > 0) & ~roomy))
-        drain_forest(net, spanning_forest(len(excess), net.tail, net.head, candidates)[1], flow, excess)
-        return flow
 
 
 def _width(certificate: Certificate) -> float:

@@ -61,7 +61,7 @@ def write(problem: Problem, path: PathLike, *, inline: bool = False) -> None:
     """Write a DIMACS file, and its `.qfc` if an arc is quadratic; gzipped if the name ends in `.gz`.
 
     With `inline`, the quadratic costs are a sixth number on each arc's line. A `.qfc` that is already
-    there is rewritten in any case, since it would be read. The numbers read back exactly; labels are not kept.
+    there is rewritten in any case, since it would be read. Numbers read back exactly; labels are lost.
     """
     net = network_of(problem)
     if ".qfc" in [suffix.lower() for suffix in Path(path).suffixes[-2:]]:

@@ -73,16 +73,20 @@ class _Direction:
     slopes: tuple[float, float, float] = (0.0, 0.0, 0.0)  # ds.z, s.dz and ds.dz
 
 
-def iterates(program: Program, normal: NormalEquations, correctors: int | None = None) -> Iterator[Iterate]:
+def iterates(
+    program: Program, normal: NormalEquations, correctors: int | None = None, spread: float = 5.0
+) -> Iterator[Iterate]:
     """Yield the starting point and every iterate. The caller decides when to stop.
 
     Ends by itself only when no further step can be computed. `correctors` caps Gondzio's correctors
-    in one iteration; by default there are more of them the dearer a factorisation is.
+    in one iteration; by default there are more of them the dearer a factorisation is. `spread` is how
+    far inside its bounds x starts, in units of its least-squares estimate: general programs want more
+    than networks.
     """
     matrix, b, cost, quadratic, _, _ = program
     if correctors is None:
         correctors = min(4, int(math.log2(max(1.0, normal.effort / 1.5))))
-    x, y, pairs, x_scale, z_scale = _starting_point(program, normal)
+    x, y, pairs, x_scale, z_scale = _starting_point(program, normal, spread)
     pair_count = max(1, int(np.count_nonzero(pairs[2]) + np.count_nonzero(pairs[3])))
     rho, delta = PRIMAL_REGULARISATION * z_scale / x_scale, DUAL_REGULARISATION * x_scale / z_scale
     theta, work = np.empty_like(x), np.empty_like(x)
@@ -160,7 +164,7 @@ def iterates(program: Program, normal: NormalEquations, correctors: int | None =
 
 
 def _starting_point(
-    program: Program, normal: NormalEquations
+    program: Program, normal: NormalEquations, spread: float
 ) -> tuple[Floats, Floats, tuple[Floats, Floats, Floats, Floats], float, float]:
     """After Mehrotra: least-squares estimates of x and y, pushed inside the bounds by their own size.
 
@@ -173,7 +177,7 @@ def _starting_point(
     move = matrix.transposed_times(normal.solve(matrix.residual(b, x)), work)
     x += move
     width = upper - lower
-    x_scale = 5.0 * (max(_size(move), 1e-4 * _size(x)) or 0.01 * _size(width[width < 1e10]) or 1.0)
+    x_scale = spread * (max(_size(move), 1e-4 * _size(x)) or 0.01 * _size(width[width < 1e10]) or 1.0)
     margin = np.minimum(x_scale, 0.2 * width)
     s_lower = np.minimum(np.maximum(x - lower, margin), width - margin)
     s_upper = np.minimum(np.maximum(upper - x, margin), width - margin)
