@@ -53,7 +53,7 @@ def read_mps(path: PathLike) -> LinearProgram:
 
 
 def _plain_text(path: PathLike) -> bytes:
-    """The file without compression or byte-order mark, with Unix line ends."""
+    """The file without compression or byte-order mark, with plain spaces and Unix line ends."""
     try:
         content = Path(path).read_bytes()
         if content.startswith(b"\x1f\x8b"):
@@ -62,4 +62,5 @@ def _plain_text(path: PathLike) -> bytes:
             content = content.decode("utf-16").encode()
     except (OSError, EOFError, zlib.error, UnicodeError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from error
-    return content.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n").replace(b"\r", b"\n") + b"\n"
+    content = content.removeprefix(b"\xef\xbb\xbf").replace(b"\xc2\xa0", b" ")
+    return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n") + b"\n"

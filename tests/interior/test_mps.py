@@ -62,8 +62,9 @@ def test_a_maximisation(tmp_path):
         TEXT.rstrip(),
         TEXT.replace("a comment", "coût").encode("cp1252"),
         TEXT.replace("      ", "\t"),
+        TEXT.replace(" ", "\N{NO-BREAK SPACE}"),
     ],
-    ids=["gzip", "bom", "utf-16", "crlf", "cr", "no-final-newline", "cp1252", "tabs"],
+    ids=["gzip", "bom", "utf-16", "crlf", "cr", "no-final-newline", "cp1252", "tabs", "no-break-spaces"],
 )
 def test_any_name_and_any_way_of_saving(tmp_path, content):
     assert solve_lp(write(tmp_path, content, "SMALL.txt")).objective == pytest.approx(9.5)
