@@ -1,3 +1,4 @@
+from .network import draw_network as draw_network
 from .plots import plot_convergence as plot_convergence
 from .profiles import performance_profile as performance_profile
 from .profiles import performance_ratios as performance_ratios
@@ -5,3 +6,5 @@ from .profiles import plot_profile as plot_profile
 from .style import colour as colour
 from .style import legend_beside as legend_beside
 from .style import use_style as use_style
+from .sweeps import read_sweeps as read_sweeps
+from .sweeps import sweep as sweep
