@@ -1,0 +1,25 @@
+import json
+import runpy
+from pathlib import Path
+
+gather = runpy.run_path(str(Path(__file__).parents[2] / "notebooks" / "gather.py"))
+
+
+def notebook(path, title, *verdicts):
+    outputs = [{"output_type": "stream"}, *({"metadata": {"qmcf_verdict": row}} for row in verdicts)]
+    cells = [{"cell_type": "markdown", "source": [f"# {title}\n", "Prose."]}]
+    path.write_text(json.dumps({"cells": [*cells, {"cell_type": "code", "source": [], "outputs": outputs}]}))
+
+
+def test_each_notebook_with_verdicts_gets_a_section_in_order(tmp_path):
+    row = {"item": "Figure 1", "claim": "|g|\nfalls", "paper": "1", "ours": "2", "verdict": "partly"}
+    notebook(tmp_path / "09-b.ipynb", "Later", row, row | {"verdict": "not reproduced"})
+    notebook(tmp_path / "02-a.ipynb", "Earlier", row)
+    notebook(tmp_path / "01-none.ipynb", "Silent")
+    lines = gather["page"](tmp_path).splitlines()
+    assert [line for line in lines if line.startswith("## ")] == [
+        "## [Earlier](../notebooks/02-a.ipynb)",
+        "## [Later](../notebooks/09-b.ipynb)",
+    ]
+    assert lines.count(r"| Figure 1 | \|g\| falls | 1 | 2 | partly |") == 2
+    assert "Of 3 claims: 0 reproduced, 2 partly, 1 not reproduced." in lines
