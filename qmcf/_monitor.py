@@ -54,6 +54,7 @@ class Monitor:
         self._progress, self._stop = progress, stop
         self._interrupted = self._may_catch = self._catching = False
         self._bar: Any = None
+        self._busy = self._polled = 0.0
         self._rows: list[Any] = []
         self._next_row = 1
         self._last_row: tuple[float, ...] | None = None
@@ -72,7 +73,9 @@ class Monitor:
             raise Stop(Status.TIME_LIMIT)
         if self._may_catch and seconds > 0.005:  # a handler costs as much as a small problem's step
             self._catch_interrupts()
-        if self._progress and seconds > QUIET_SECONDS and self.iterations > 1:
+        self._busy += min(seconds - self._polled, 0.25)  # a longer silence is mostly a kernel compiling
+        self._polled = seconds
+        if self._progress and self._busy > QUIET_SECONDS:
             self._show_progress()
 
     def allowance(self, wanted: int = 1) -> int:

@@ -19,6 +19,7 @@ from qmcf.dual.ascent import run_scheme
 from qmcf.dual.rules import Rule
 from qmcf.dual.schemes import PRESETS, Scheme, as_scheme
 from qmcf.flows.feasibility import Infeasible
+from qmcf.flows.pricing import prices_of
 from qmcf.flows.projection import reroute
 from qmcf.flows.task import Task, Unbounded
 from qmcf.problem import Problem, finite_vector, network_of
@@ -116,6 +117,8 @@ def _run_until_stopped(task: Task, run: Callable[[Task], None]) -> Stop:
                 task.offer(np.zeros(0), np.zeros_like(task.potential))
             run(task)
             task.feasible_flow()
+            if task.best is not None:  # the flow may be exact, and only rounding in the potentials hide it
+                task.offer(task.best[1], prices_of(task.net, task.best[1]))
             raise Stop(Status.STALLED, "the method can make no more progress")
     except Stop as stop:
         if stop.status != Status.OPTIMAL:

@@ -19,6 +19,8 @@ class Boxed(NamedTuple):
     net: Network
     open: OpenDirections | None
     """The linear arcs whose bound was moved."""
+    vast: bool
+    """Flows may be so much larger than the supplies that their rounding could hide a shortfall."""
 
 
 def box(net: Network) -> Boxed | Cycle:
@@ -54,8 +56,9 @@ def box(net: Network) -> Boxed | Cycle:
         upper = np.where(
             above, np.minimum(net.upper, _round_out(np.maximum(centre, rest) + radius)), net.upper
         )
-        return Boxed(net._replace(lower=lower, upper=upper), directions)
-    return Boxed(net, None)
+        vast = max(-lower.min(), upper.max()) > HUGE * scale
+        return Boxed(net._replace(lower=lower, upper=upper), directions, vast)
+    return Boxed(net, None, widest > HUGE * scale)
 
 
 def _round_out(bounds: Floats) -> Floats:

@@ -42,6 +42,12 @@ class OpenDirections:
         return exact if settled else close
 
 
+def prices_of(net: Network, flow: Floats) -> Floats:
+    """The potentials that prove an optimal flow: shortest distances at its marginal costs."""
+    tangent = net._replace(cost=net.cost + net.quadratic * flow)
+    return OpenDirections(tangent, flow < net.upper, flow > net.lower).repaired(np.zeros(len(net.supply)))
+
+
 @kernel
 def _relax(
     first: Ints,

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from qmcf._jit import Floats
-from qmcf._monitor import Monitor, Stop
+from qmcf._monitor import Monitor, Stop, never
 from qmcf.certificate import Certificate, dual_value, score
 from qmcf.flows.boxing import Boxed, box
 from qmcf.flows.feasibility import balanced, feasible_flow
@@ -42,7 +42,9 @@ class Task:
         boxed = box(self._balanced)
         if not isinstance(boxed, Boxed):
             raise Unbounded(feasible_flow(self._balanced), boxed)
-        self.net, self._open = boxed
+        self.net, self._open, vast = boxed
+        if vast:
+            self.feasible_flow(never)
 
     def feasible_flow(self, poll: Callable[[], None] | None = None) -> Floats:
         """Some feasible flow, or `Infeasible`. A fast method asks only when it begins to doubt."""
