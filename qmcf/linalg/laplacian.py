@@ -78,6 +78,7 @@ class LaplacianCG:
         self._system = Laplacian(tail, head, weight, shift, diagonal)
         self._part = component
         self._ground = _sum_by(component, shift, 0)
+        self._firm = self._ground > 1e3 * _EPSILON * _sum_by(component, diagonal, 0)
         share = np.where(self._ground[component] > 0, shift, np.where(diagonal > 0, diagonal, 1.0))
         self._share = share / _sum_by(component, share, 0)[component]
         self._build(self._system)
@@ -101,7 +102,7 @@ class LaplacianCG:
         excess = _sum_by(self._part, rhs, 0)
         residual = rhs - self._share * excess[self._part]
         totals, ones = np.empty(excess.size), np.ones(self.nodes)
-        target = max(tol, _EPSILON) ** 2 * (rhs @ rhs)
+        target = max(tol, 10 * _EPSILON) ** 2 * float(rhs @ rhs)
         size, energy = float(residual @ residual), np.inf
         for iteration in range(max_iter):
             if size <= target:
@@ -118,13 +119,21 @@ class LaplacianCG:
                 break
             size = _step(energy / curvature, direction, image, x, residual)
             self.iterations += 1
-        # An excess that is mere rounding error, over a tiny shift, would drown x in a constant.
-        real = (self._ground > 0) & (np.abs(excess) > 4 * _EPSILON * _sum_by(self._part, np.abs(rhs), 0))
-        x += np.divide(excess, self._ground, out=np.zeros(excess.size), where=real)[self._part]
+        x += self._levels(excess, target)[self._part]
         _multiply(system.tail, system.head, system.weight, system.shift, x, image)
         self.converged = bool(size <= target)
         self.residual = float(np.linalg.norm(rhs - image) / np.linalg.norm(rhs))
         return x * scale
+
+    def _levels(self, excess: Floats, target: float) -> Floats:
+        """Each component's excess over its shift.
+
+        Over a shift that is lost in the diagonal's rounding, a level drowns the differences in x. It is
+        then left out, unless the tolerance needs it.
+        """
+        needed = excess**2 * _sum_by(self._part, self._share**2, 0) > 0.01 * target / excess.size
+        wanted = (self._ground > 0) & (needed | self._firm)
+        return np.divide(excess, self._ground, out=np.zeros(excess.size), where=wanted)
 
 
 def _node_numbers(name: str, values: ArrayLike, nodes: int) -> Ints:

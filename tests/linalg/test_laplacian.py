@@ -108,6 +108,14 @@ def test_an_unbalanced_component_and_the_iteration_limit_are_reported():
     assert (solver.converged, solver.iterations) == (False, 3)
 
 
+def test_a_tiny_shift_sets_the_level_only_when_the_excess_matters():
+    solver = LaplacianCG(2, [0], [1])
+    solver.factor(1.0, 1e-22)
+    x = solver.solve([1 + 1e-9, -1], tol=1e-6)
+    assert x[0] - x[1] == pytest.approx(1, abs=1e-8)
+    assert solver.solve([1, 1]) == pytest.approx([1e22, 1e22])
+
+
 def test_a_preconditioner_of_ones_own():
     def exact(system):
         inverse = np.linalg.inv(system.matrix().toarray())
