@@ -3,6 +3,9 @@
 The public names are those listed in `__init__.pyi`; each loads on first use.
 """
 
+import sys
+import types
+
 import lazy_loader
 
 # Eager, because the module of the same name would otherwise hide the function once it is imported.
@@ -10,3 +13,4 @@ from qmcf.solve import solve as solve
 
 __version__ = "0.1.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+sys.modules[__name__].__class__ = types.ModuleType  # lazy_loader's own class cannot be sent to a worker

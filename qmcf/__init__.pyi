@@ -5,6 +5,7 @@ from . import search as search
 from ._errors import InputError as InputError
 from .certificate import Certificate as Certificate
 from .certificate import certify as certify
+from .dropin import min_cost_flow as min_cost_flow
 from .dual.ascent import Ascent as Ascent
 from .dual.ascent import ascend as ascend
 from .dual.lagrangian import Lagrangian as Lagrangian
@@ -22,11 +23,19 @@ from .dual.rules import parameter as parameter
 from .dual.schemes import AutoRestarted as AutoRestarted
 from .dual.schemes import Ergodic as Ergodic
 from .dual.schemes import Restarted as Restarted
+from .instances.csv_files import write_csv as write_csv
 from .instances.dimacs import write as write
 from .instances.files import read as read
 from .instances.generators import grid_problem as grid_problem
 from .instances.generators import random_problem as random_problem
+from .instances.graphs import from_incidence as from_incidence
+from .instances.graphs import from_networkx as from_networkx
+from .instances.graphs import to_networkx as to_networkx
 from .instances.netgen import netgen as netgen
+from .instances.saved import load as load
+from .instances.saved import save as save
+from .instances.tables import from_frames as from_frames
+from .instances.tables import to_frames as to_frames
 from .problem import Problem as Problem
 from .solution import History as History
 from .solution import Solution as Solution
@@ -36,5 +45,6 @@ from .tuning import StageTuning as StageTuning
 from .tuning import TuningProgress as TuningProgress
 from .tuning import tune_schedule as tune_schedule
 from .tuning import tune_stages as tune_stages
+from .verification import verify as verify
 
 __version__: str

@@ -16,6 +16,9 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
+signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+"""The cast that keeps a kernel's variable from mixing unsigned and signed integers."""
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 

@@ -27,7 +27,7 @@ class Stop(Exception):
 
 def check_number(name: str, value: Any, least: float = 0.0, whole: bool = False) -> None:
     """Refuse an option that is not a number of at least `least`."""
-    if not isinstance(value, Real) or not value >= least or (whole and float(value) % 1 != 0):
+    if not isinstance(value, Real) or not float(value) >= least or (whole and float(value) % 1 != 0):
         raise InputError(f"{name} must be a {'whole ' * whole}number of at least {least:g}, not {value!r}")
 
 

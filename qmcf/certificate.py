@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qmcf._jit import Floats, inline_kernel, kernel, vector_kernel
+from qmcf._jit import Bools, Floats, inline_kernel, kernel, vector_kernel
 from qmcf.problem import Network, Problem, finite_vector, network_of
 
 BALANCE = 1e-9  # of the largest supply or flow
@@ -60,6 +60,15 @@ def score(net: Network, flow: Floats, potential: Floats, clamp: bool = True) -> 
     unit = max(1.0, abs(objective))
     gap = (objective - lower_bound) / unit
     return Certificate(objective, lower_bound, gap, slack / unit, feasible, worst, gradient * distance)
+
+
+def shortfall(net: Network, inside: Bools) -> float:
+    """By how much the arcs around a set of nodes fail to carry its net supply; negative if they can."""
+    leaving, entering = inside[net.tail] & ~inside[net.head], inside[net.head] & ~inside[net.tail]
+    most = net.upper[leaving].sum() - net.lower[entering].sum()
+    least = net.lower[leaving].sum() - net.upper[entering].sum()
+    supply = net.supply[inside].sum()
+    return float(max(supply - most, least - supply))
 
 
 @inline_kernel

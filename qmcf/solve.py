@@ -143,7 +143,7 @@ def _finish(task: Task) -> None:
 def _unsolved(
     problem: Problem, tol: float, monitor: Monitor, status: Status, message: str, **found: Any
 ) -> Solution:
-    blank = {
+    blank: dict[str, Any] = {
         "flow": np.full(problem.arcs, np.nan),
         "potential": np.zeros(problem.nodes),
         "objective": math.inf,

@@ -20,7 +20,7 @@ def incidence(p):
 
 
 def exact_dual(p, potential):
-    """L(potential) in fractions. A linear arc's reduced cost within a few roundings of zero counts as zero."""
+    """L(potential) in fractions. A linear arc's reduced cost within rounding of zero counts as zero."""
     mu = [Fraction(value) for value in potential]
     value = -sum(m * Fraction(b) for m, b in zip(mu, p.supply, strict=True))
     for t, h, c, q, low, high in zip(p.tail, p.head, p.cost, p.quadratic, p.lower, p.upper, strict=True):
@@ -46,8 +46,10 @@ def assert_interval(p, s):
     assert_feasible(p, s.flow)
     terms = s.flow * (p.cost + p.quadratic * s.flow / 2)
     rounding = 1e-13 * (np.abs(terms).sum() + np.abs(s.potential).sum() * np.abs(s.flow).max(initial=0))
-    bent = p.quadratic[p.quadratic > 0]  # a rounded reduced cost moves these arcs' minima, to second order
-    rounding += 1e-30 * (s.potential @ s.potential + p.cost @ p.cost) * (1 / bent).sum()
+    bent, slip = p.quadratic > 0, 1e-15 * (np.abs(s.potential).max(initial=0) + np.abs(p.cost))
+    pull = np.abs(p.cost + s.potential[p.tail] - s.potential[p.head]) + slip
+    moved = np.minimum(pull[bent] / p.quadratic[bent], np.maximum(p.upper, -p.lower)[bent])
+    rounding += slip[bent] @ moved  # a rounded reduced cost, times the flow x(mu) that it prices
     assert s.objective == pytest.approx(math.fsum(terms), rel=0, abs=rounding)
     assert s.lower_bound <= exact_dual(p, s.potential) + rounding
     assert s.gap == (s.objective - s.lower_bound) / max(1, abs(s.objective)) >= 0

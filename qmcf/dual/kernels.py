@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
-from qmcf._jit import Floats, Ints, kernel, parallel_kernel, vector_kernel
+from qmcf._jit import Floats, Ints, kernel, parallel_kernel, signed, vector_kernel
 from qmcf.problem import Network
 
 STEP_SIZE, STEP_LENGTH, POLYAK, ADAGRAD, RMSPROP, ADAM, NESTEROV = range(7)
@@ -232,7 +232,7 @@ def iterate_on_threads(arcs: Arcs, walk: Walk, memory: Memory, trace: Floats) ->
     for k in range(len(trace)):
         for s in prange(shares):
             layout = Arcs(group_tail, head, supply, cost, quadratic, lower, upper)  # a tuple cannot cross
-            share_value[s] = _evaluate_share(layout, point, rows[s], scratch[s], np.int64(s), shares)
+            share_value[s] = _evaluate_share(layout, point, rows[s], scratch[s], signed(s), shares)
         value, norm = _collect(supply, walk)
         trace[k, 0], trace[k, 1] = value, norm
         trace[k, 2] = update(memory, point, value, rows[0], norm)

@@ -6,7 +6,7 @@ import numpy as np
 
 from qmcf._jit import Floats, Ints
 from qmcf._monitor import never
-from qmcf.certificate import BALANCE, excess_of
+from qmcf.certificate import BALANCE, excess_of, shortfall
 from qmcf.flows.maxflow import route
 from qmcf.problem import Network
 from qmcf.solution import Cut
@@ -43,11 +43,8 @@ def feasible_flow(net: Network, poll: Callable[[], None] = never) -> Floats:
     excess = excess_of(net, flow)
     scale = _scale(net)
     starved = route(net, flow, excess, poll, dust=1e-15 * scale)
-    entering = starved[net.head] & ~starved[net.tail]
-    leaving = starved[net.tail] & ~starved[net.head]
-    shortfall = -net.supply[starved].sum() - net.upper[entering].sum() + net.lower[leaving].sum()
-    if shortfall > NEGLIGIBLE * scale:
-        raise Infeasible(Cut(np.flatnonzero(starved), float(shortfall)))
+    if starved.any() and (missing := shortfall(net, starved)) > NEGLIGIBLE * scale:
+        raise Infeasible(Cut(np.flatnonzero(starved), missing))
     return flow
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qmcf._jit import Bools, Floats, Ints, inline_kernel, kernel
+from qmcf._jit import Bools, Floats, Ints, inline_kernel, kernel, signed
 from qmcf.problem import Network
 
 
@@ -54,7 +54,7 @@ def spanning_forest(nodes: int, tail: Ints, head: Ints, candidates: Ints) -> tup
     for j in candidates:
         if count == nodes - 1:
             break
-        one, other = _find(leader, np.int64(tail[j])), _find(leader, np.int64(head[j]))
+        one, other = _find(leader, signed(tail[j])), _find(leader, signed(head[j]))
         if one != other:
             leader[max(one, other)] = min(one, other)
             chosen[count] = j
@@ -79,7 +79,7 @@ def drain_forest(net: Network, forest: Ints, flow: Floats, excess: Floats) -> No
         while degree[leaf] == 1:
             j = remaining[leaf]
             sign = 1.0 if tail[j] == leaf else -1.0
-            inner = np.int64(head[j] if sign > 0 else tail[j])
+            inner = signed(head[j] if sign > 0 else tail[j])
             moved = min(max(flow[j] + sign * excess[leaf], net.lower[j]), net.upper[j])
             excess[leaf] -= sign * (moved - flow[j])
             excess[inner] += sign * (moved - flow[j])

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qmcf._jit import Bools, Floats, Ints, inline_kernel, kernel
+from qmcf._jit import Bools, Floats, Ints, inline_kernel, kernel, signed
 from qmcf._monitor import never
 from qmcf.flows.graph import adjacency
 from qmcf.problem import Network
@@ -92,7 +92,7 @@ def _phase(
                     else:
                         flow[j] = min(max(flow[j] + (-amount if step & 1 else amount), lower[j]), upper[j])
                 continue
-            slot, end = np.int64(cursor[v]), np.int64(first[v + 1])
+            slot, end = signed(cursor[v]), signed(first[v + 1])
             if distance[v] == 0:
                 slot = end
             while slot < end and not (

@@ -25,7 +25,7 @@ class OpenDirections:
         """Lower the potentials in place until no open direction gains more than rounding, or give a cycle."""
         net = self._net
         gains = np.repeat(net.tail == net.head, 2) & self._open
-        edges = np.flatnonzero(gains & (np.column_stack([net.cost, -net.cost]).ravel() < 0))[:1]
+        edges: Ints = np.flatnonzero(gains & (np.column_stack([net.cost, -net.cost]).ravel() < 0))[:1]
         if not len(edges):
             edges = _relax(*self._graph, self._open, net.cost, potential, 2 * EPSILON, np.inf)[1]
         if not len(edges):

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qmcf._jit import Floats, Ints, inline_kernel, kernel
+from qmcf._jit import Floats, Ints, inline_kernel, kernel, signed
 from qmcf.certificate import EPSILON, excess_of
 from qmcf.problem import Network
 
@@ -121,7 +121,7 @@ def _star(excess: Floats) -> Tree:
 def _to_integers(cost: Floats, factor: float) -> Ints:
     whole = np.empty(len(cost), np.int64)
     for j in range(len(cost)):
-        whole[j] = np.int64(cost[j] * factor)
+        whole[j] = signed(cost[j] * factor)
     return whole
 
 
@@ -220,7 +220,7 @@ def _pivot(
             for j in range(np.uint64(cursor), np.uint64(end)):
                 violation = state[j] * (cost[j] + price[tail[j]] - price[head[j]])
                 if violation < gain:
-                    gain, entering = violation, np.int64(j)
+                    gain, entering = violation, signed(j)
             scanned += end - cursor
             cursor = end if end < arcs else 0
         if entering < 0:
@@ -327,5 +327,5 @@ def _pivot(
         for _ in range(moved):
             price[v] += shift
             v = after[v]
-        work += 2 * np.int64(moved)
+        work += 2 * signed(moved)
     return pivots, cursor, False

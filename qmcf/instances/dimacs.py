@@ -3,7 +3,7 @@
 import warnings
 from contextlib import ExitStack
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,7 +34,8 @@ def read_dimacs(path: PathLike, qfc: PathLike | None = None) -> Problem:
             why = "" if base else ", since the file has a node 0"
             raise file_error(path, lines.number[wrong.any(axis=1).argmax()], cause + why)
 
-    supply, supply_line = np.zeros(nodes), {}
+    supply = np.zeros(nodes)
+    supply_line: dict[int, int] = {}
     for (label, amount), line in zip(node_table.tolist(), node_lines.number, strict=True):
         node = int(label) - base
         if node in supply_line:
@@ -58,25 +59,27 @@ def read_dimacs(path: PathLike, qfc: PathLike | None = None) -> Problem:
 
 
 def write(problem: Problem, path: PathLike, *, inline: bool = False) -> None:
-    """Write a DIMACS file, and its `.qfc` if an arc is quadratic; gzipped if the name ends in `.gz`.
+    """Write a DIMACS file and its `.qfc`, gzipped if the name ends in `.gz`.
 
-    With `inline`, the quadratic costs are a sixth number on each arc's line. A `.qfc` that is already
-    there is rewritten in any case, since it would be read. Numbers read back exactly; labels are lost.
+    With `inline`, the quadratic costs are a sixth number on each arc's line, and a `.qfc` is written
+    only to replace one that would be read with the file. Numbers read back exactly; labels are lost.
     """
     net = network_of(problem)
     if ".qfc" in [suffix.lower() for suffix in Path(path).suffixes[-2:]]:
         raise InputError(f"{path}: name the DIMACS file; its .qfc is written beside it")
-    columns = [net.tail + 1.0, net.head + 1.0, net.lower, net.upper, net.cost] + [net.quadratic] * inline
-    stocked = np.flatnonzero(net.supply)
+    columns: list[Any] = [net.tail + 1, net.head + 1, net.lower, net.upper, net.cost] + [
+        net.quadratic
+    ] * inline
+    stocked: Any = np.flatnonzero(net.supply)
     with ExitStack() as files:  # neither file replaces an old one until both are written
         stream = files.enter_context(writing(path))
         stream.write(f"c Quadratic min-cost flow, written by qmcf\np min {problem.nodes} {problem.arcs}\n")
-        for letter, table in (("n", [stocked + 1.0, net.supply[stocked]]), ("a", columns)):
+        for letter, table in (("n", [stocked + 1, net.supply[stocked]]), ("a", columns)):
             for start in range(0, len(table[0]), 2**16):
                 rows = zip(*(shortest(column[start : start + 2**16]) for column in table), strict=True)
                 stream.write("".join(f"{letter} {' '.join(row)}\n" for row in rows))
         companions = _companions(path)
-        if (net.quadratic.any() and not inline) or any(companion.exists() for companion in companions):
+        if not inline or any(companion.exists() for companion in companions):
             text = f"{problem.arcs}\n{' '.join('0' * problem.arcs)}\n{' '.join(shortest(net.quadratic))}\n"
             files.enter_context(writing(companions[0])).write(text)
 
@@ -147,6 +150,7 @@ def _table(path: PathLike, lines: _Lines, widths: tuple[int, ...], form: str) ->
 
 
 def _numbers(path: PathLike, line: int, words: list[str]) -> list[float]:
+    words = [word.replace("\u2212", "-") for word in words]  # a typeset minus sign
     for word in words:
         if not NUMBER.fullmatch(word):
             hint = "; write decimals with a point, and no thousands separator" if "," in word else ""

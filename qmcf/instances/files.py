@@ -1,9 +1,32 @@
 """One call for every kind of problem file."""
 
+from pathlib import Path
+
+from qmcf._errors import InputError
 from qmcf._files import PathLike
 from qmcf.instances.dimacs import read_dimacs
 from qmcf.problem import Problem
 
 
-def read(path: PathLike, *, qfc: PathLike | None = None) -> Problem:
+def read(
+    path: PathLike,
+    nodes: PathLike | None = None,
+    *,
+    qfc: PathLike | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Problem:
+    """Read a DIMACS file, or a CSV table of arcs with its table of `nodes`. Either may be gzipped.
+
+    A DIMACS file's quadratic costs come from `qfc`, or else from the `.qfc` beside it. `decimal` and
+    `encoding` settle what a CSV file leaves in doubt. The problem's `notes` say what was found and assumed.
+    """
+    if nodes is not None or Path(path).name.lower().removesuffix(".gz").endswith((".csv", ".tsv")):
+        from qmcf.instances.csv_files import read_csv
+
+        if qfc is not None:
+            raise InputError("a .qfc goes with a DIMACS file; a CSV file has the column 'quadratic'")
+        return read_csv(path, nodes, decimal, encoding)
+    if decimal not in (None, "."):
+        raise InputError("a DIMACS file has decimal points; the decimal mark is an option for CSV files")
     return read_dimacs(path, qfc)

@@ -63,7 +63,7 @@ def read_text(path: PathLike, encoding: str | None = None) -> tuple[str, bool]:
     if "\0" in text:
         raise file_error(path, None, "this is not a text file")
     text = text.lstrip("\ufeff").removesuffix("\x1a")  # DOS ends a file with Ctrl-Z
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\u2212", "-"), guessed
+    return text.replace("\r\n", "\n").replace("\r", "\n"), guessed
 
 
 def _read_bytes(path: PathLike) -> bytes:

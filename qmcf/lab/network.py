@@ -107,7 +107,9 @@ def _draw_arcs(
     width = np.where(marked, 2.5, 0.8 + 3.2 * np.abs(amount) / (np.abs(amount).max(initial=0) or 1))
     curves = _curves(problem, points)
     order = np.argsort(kind, kind="stable")
-    axes.add_collection(LineCollection(curves[order], colors=shades[kind[order]], linewidths=width[order]))
+    axes.add_collection(
+        LineCollection(list(curves[order]), colors=shades[kind[order]], linewidths=width[order])
+    )
     if 0 < problem.arcs <= DRAWN_ARCS:
         at, heading = curves[:, 13], curves[:, 14] - curves[:, 12]
         heading /= np.maximum(np.linalg.norm(heading, axis=1, keepdims=True), 1e-300)

@@ -1,0 +1,5 @@
+"""`python -m qmcf`."""
+
+from qmcf.cli import main
+
+raise SystemExit(main())
