@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
-INSTALL := $(BIN)/uv pip install --quiet --only-binary :all: --python $(BIN)/python
+INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --only-binary :all: --python $(BIN)/python
 EXECUTE := $(BIN)/jupyter nbconvert --to notebook --execute --ExecutePreprocessor.record_timing=False
 ALL := lab,lp,cluster,cec,peers,test
 

@@ -1,0 +1,208 @@
+"""The `qmcf` command. Exit codes: 0 optimal, 1 any other status, 2 bad input."""
+
+import argparse
+import errno
+import json
+import math
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from numba.core import event
+
+import qmcf
+from qmcf._display import printable
+from qmcf._errors import InputError, MissingExtraError
+from qmcf.solve import METHODS, ORDERINGS
+
+FIELDS = ("status", "objective", "lower_bound", "gap", "iterations", "seconds")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    if hasattr(sys.stdout, "reconfigure"):  # a label may not exist in the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with event.install_listener("numba:compile", _CompileNotice()):
+            return int(options.run(options))
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except KeyboardInterrupt:
+        print("qmcf: interrupted", file=sys.stderr)
+        return 1
+    except OSError as error:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    except (InputError, MissingExtraError) as error:
+        cause = str(error)
+    except MemoryError:
+        cause = "there is not enough memory for this problem"
+    print(f"qmcf: {printable(cause)}", file=sys.stderr)
+    return 2
+
+
+def _solve(options: argparse.Namespace) -> int:
+    outputs = [options.out, options.prices, options.save, options.plot]
+    _check_outputs([options.problem, options.nodes, options.qfc], outputs)
+    if options.plot:
+        from qmcf.lab import plots
+
+        plots.image_format(options.plot)
+    problem = _problem(options)
+    limits = (options.tol, options.max_iter, options.time_limit)
+    solution = qmcf.solve(
+        problem, options.method, *limits, ordering=options.ordering, progress=not options.quiet
+    )
+    if options.json:
+        cut, cycle = solution.cut, solution.cycle
+        found = {"method": solution.method, "message": solution.message, "notes": problem.notes}
+        proof = (
+            {"nodes": [problem.node_labels[v] for v in cut.nodes], "shortfall": cut.shortfall} if cut else {}
+        )
+        _print_json(
+            solution,
+            found | proof | ({"cycle": [problem.arc_labels[j] for j in cycle.arcs]} if cycle else {}),
+        )
+    else:
+        print(problem, solution, sep="\n", flush=True)
+    if math.isfinite(solution.objective) and (options.out or options.prices):
+        qmcf.write_csv(solution, options.out, options.prices)
+    elif options.out or options.prices:
+        print("qmcf: there is no flow to write", file=sys.stderr)
+    if options.save:
+        qmcf.save(solution, options.save)
+    if options.plot:
+        plots.save_convergence(solution, options.plot)
+    if not options.json:
+        kept = outputs if math.isfinite(solution.objective) else outputs[2:]
+        print("".join(f"Wrote {printable(path)}\n" for path in kept if path), end="")
+    return solution.status != qmcf.Status.OPTIMAL
+
+
+def _generate(options: argparse.Namespace) -> int:
+    problem = qmcf.netgen(options.name)
+    Path(options.out).mkdir(parents=True, exist_ok=True)
+    path = Path(options.out) / f"{options.name}.dmx{'.gz' * options.gzip}"
+    qmcf.write(problem, path)
+    print(f"Wrote {printable(str(path))} and its .qfc")
+    return 0
+
+
+def _verify(options: argparse.Namespace) -> int:
+    verdict = qmcf.verify(qmcf.load(options.solution), _problem(options) if options.problem else None)
+    print(f"{'Verified' if verdict else 'Not verified'}: {verdict.reason}")
+    return not verdict
+
+
+def _lp(options: argparse.Namespace) -> int:
+    limits = {"tol": options.tol, "max_iter": options.max_iter, "time_limit": options.time_limit}
+    solution = qmcf.interior.solve_lp(options.file, ordering=options.ordering, **limits)
+    if options.json:
+        _print_json(solution, {"factor_nnz": solution.factor_nnz})
+    else:
+        for field, form in zip(
+            (*FIELDS, "factor_nnz"), ("", ".12g", ".12g", ".1e", ",", ".3g", ","), strict=True
+        ):
+            print(f"{field.replace('_', ' '):<12} {getattr(solution, field):{form}}")
+    return solution.status != qmcf.Status.OPTIMAL
+
+
+def _problem(options: argparse.Namespace) -> qmcf.Problem:
+    name = options.problem
+    if name.lower().startswith("netgen-") and not Path(name).suffix and not Path(name).exists():
+        return qmcf.netgen(name).replace(notes=["generated from the name, with no file or .qfc"])
+    return qmcf.read(name, options.nodes, qfc=options.qfc, decimal=options.decimal, encoding=options.encoding)
+
+
+def _check_outputs(inputs: list[str | None], outputs: list[str | None]) -> None:
+    """Fail before a long solve rather than after it, and never overwrite an input."""
+    taken = {os.path.realpath(path) for path in inputs if path}
+    for path in filter(None, outputs):
+        real = os.path.realpath(path)
+        if real in taken or ".qfc" in Path(real.lower()).suffixes[-2:]:
+            raise InputError(f"{path} is an input or another output; choose a different name")
+        if os.path.isdir(real) or not os.path.isdir(os.path.dirname(real)):
+            code = errno.EISDIR if os.path.isdir(real) else errno.ENOENT
+            if not Path(path).exists() or code == errno.EISDIR:
+                raise OSError(code, os.strerror(code), path)
+        taken.add(real)
+
+
+def _print_json(solution: Any, more: dict[str, Any]) -> None:
+    values = {field: getattr(solution, field) for field in FIELDS}
+    finite = {key: None if isinstance(x, float) and not math.isfinite(x) else x for key, x in values.items()}
+    print(json.dumps(finite | more), flush=True)
+
+
+class _CompileNotice(event.Listener):
+    """Says once why a first run is slow. Numba raises the event only for what its cache lacks."""
+
+    told = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.told:
+            print("qmcf: compiling kernels; later runs reuse them", file=sys.stderr, flush=True)
+        self.told = True
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {printable(message)} (see {self.prog} --help)\n")
+
+
+def _parser() -> argparse.ArgumentParser:
+    reading = _Parser(add_help=False)
+    reading.add_argument("--nodes", metavar="CSV", help="the table of nodes that goes with a table of arcs")
+    reading.add_argument("--qfc", metavar="FILE", help="quadratic costs, if not in the .qfc beside the file")
+    reading.add_argument("--decimal", metavar="MARK", help="'.' or ',', where a CSV file leaves it in doubt")
+    reading.add_argument("--encoding", help="of the CSV files, such as cp1250")
+    solving = _Parser(add_help=False)
+    solving.add_argument("--tol", type=float, default=1e-8, help="the relative gap to reach (default 1e-8)")
+    solving.add_argument("--max-iter", type=float, metavar="N", help="stop after this many iterations")
+    solving.add_argument("--time-limit", type=float, metavar="SECONDS", help="stop after this long")
+    solving.add_argument("--json", action="store_true", help="print the result as one JSON object")
+
+    parser = _Parser(
+        prog="qmcf", description="Quadratic min-cost flow, each answer with its proof.", epilog=__doc__
+    )
+    parser.add_argument("--version", action="version", version=f"qmcf {qmcf.__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    solve = commands.add_parser("solve", parents=[solving, reading], help="solve a network")
+    solve.add_argument(
+        "problem", help="a DIMACS file, a CSV table of arcs, or a name: netgen-1000-1-1-a-a-ns"
+    )
+    solve.add_argument("--method", default="auto", help=f"one of {', '.join(METHODS)} (default auto)")
+    solve.add_argument(
+        "--ordering", choices=ORDERINGS, help="for --method ipm: sparse Cholesky in this order"
+    )
+    solve.add_argument("--out", metavar="CSV", help="write each arc's flow and reduced cost")
+    solve.add_argument("--prices", metavar="CSV", help="write each node's price")
+    solve.add_argument("--save", metavar="JSON", help="save the solution with its problem, for verify")
+    solve.add_argument("--plot", metavar="PNG", help="write the convergence plot")
+    solve.add_argument("--quiet", action="store_true", help="show no progress bar")
+    solve.set_defaults(run=_solve)
+
+    generate = commands.add_parser("generate", help="write a Netgen-like instance")
+    generate.add_argument("name", help="netgen-ARCS-RHO-K-CF-CQ-SCALE[-SINGULAR]")
+    generate.add_argument("--out", default=".", metavar="DIR", help="the folder (default: this one)")
+    generate.add_argument("--gzip", action="store_true", help="pack both files")
+    generate.set_defaults(run=_generate)
+
+    verify = commands.add_parser("verify", parents=[reading], help="check a saved solution's proof")
+    verify.add_argument("solution", help="a file written by --save")
+    verify.add_argument("problem", nargs="?", help="the problem that it should be for")
+    verify.set_defaults(run=_verify)
+
+    lp = commands.add_parser("lp", parents=[solving], help="solve a linear program")
+    lp.add_argument("file", help="an MPS file, gzipped or not")
+    lp.add_argument(
+        "--ordering", choices=ORDERINGS, default="mmd", help="of the Cholesky factor (default mmd)"
+    )
+    lp.set_defaults(run=_lp)
+    return parser
