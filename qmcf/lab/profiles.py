@@ -80,6 +80,8 @@ def plot_profile(
             linestyle=_DASHES[position % len(_DASHES)],  # curves often coincide
         )
     axes.set_xscale("log", base=2)
+    if edge < 4:  # powers of two alone would leave the axis bare
+        axes.set_xticks([1, 1.25, 1.5, 2, 3])
     axes.xaxis.set_major_formatter("{x:g}")
     axes.set(xlim=(1, edge), ylim=(-0.02, 1.02), ylabel="share of problems")
     axes.set_xlabel(f"{as_text(measure)}, as a multiple of the best")

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse.linalg import splu
 
+from qmcf._errors import InputError
 from qmcf._jit import Floats
 from qmcf.linalg.augmented import augmented_matrix
 from qmcf.linalg.cholesky import sparse_cholesky
@@ -45,9 +46,12 @@ def augmented(A: Any, limits: Limits, *, shift: float = 1e-10) -> Method:
     plan = analyse(matrix, "mmd")
     limits.check(_BYTES_PER_FILL * plan.nnz)
     order, place = plan.order, np.argsort(plan.order)[A.shape[0] :]
-    factor = splu(
-        matrix[order][:, order], "NATURAL", diag_pivot_thresh=_PIVOT, options={"SymmetricMode": True}
-    )
+    try:
+        factor = splu(matrix[order][:, order], "NATURAL", _PIVOT, options={"SymmetricMode": True})
+    except RuntimeError as error:
+        raise InputError(
+            f"A is rank-deficient, and shift={shift:g} is too small to make up for it"
+        ) from error
 
     def steps(b: Floats) -> Iterator[Step]:
         yield Step((scale * factor.solve(np.r_[b, np.zeros(scale.size)][order])[place]).view)

@@ -169,7 +169,11 @@ def make_preconditioner(A: Any, name: str = "ic", **options: Any) -> Preconditio
     builders = PRECONDITIONERS | {"signed-ic": signed_ic}
     build = builders[_choice("preconditioner", name, builders)]
     _check_options(build, name, options)
-    return build(as_matrix(A), Limits(), **options)
+    A = as_matrix(A)
+    largest = abs(A).max(axis=0).data if A.nnz else np.ones(1)
+    if largest.max() > 1e140 or largest.min() < 1e-140:
+        raise InputError("a column of A is so long or short that AᵀA leaves floating point's range; scale it")
+    return build(A, Limits(), **options)
 
 
 def _steps(

@@ -47,7 +47,7 @@ class Rule(NamedTuple):
     slope: float
 
     def holds(self, residual: float, gradient: float, margin: float = 1.0) -> bool:
-        return residual <= margin * self.residual or gradient <= margin * self.slope * residual
+        return residual <= margin * self.residual or gradient <= margin * self.slope * residual < np.inf
 
 
 def iterate(A: Any, b: Floats, method: Method, rule: Rule, limits: Limits) -> tuple[Floats, str, int]:

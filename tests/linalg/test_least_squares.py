@@ -6,6 +6,7 @@ import scipy.sparse.linalg as scipy_solvers
 
 from qmcf._errors import InputError
 from qmcf.linalg import clean, least_squares, make_preconditioner
+from qmcf.linalg.stopping import Rule
 
 NORMAL = ["none", "diagonal", "ic", "miqr", "rif"]
 SOLVERS = [
@@ -162,6 +163,15 @@ def test_ic_is_the_dense_recurrence_of_its_definition(lsize, rsize):
     assert np.abs(operator @ (factor @ factor.T) - np.eye(25)).max() < 1e-9
 
 
+def test_an_operator_beyond_floating_point_is_refused():
+    with pytest.raises(InputError, match="scale it"):
+        make_preconditioner(np.diag([1, 1e200]))
+
+
+def test_an_overflow_is_not_convergence():
+    assert not Rule(1e-8, 1e-6).holds(np.inf, np.inf)
+
+
 def test_a_singular_matrix_is_shifted():
     assert make_preconditioner(np.ones((4, 3)), "ic").shift > 0
     assert make_preconditioner(np.eye(3), "ic").shift == 0
@@ -226,6 +236,7 @@ def test_cleaning():
         ({"preconditioner": np.eye(3)}, "2 columns"),
         ({"preconditioner": 3}, "LinearOperator"),
         ({"preconditioner": "rif", "lsize": 3}, "it takes fill, drop"),
+        ({"A": np.ones((2, 2)), "method": "augmented", "shift": 0}, "rank-deficient"),
         ({"lsize": 2.5}, "whole number"),
         ({"restart": 0}, "from 1 up"),
         ({"tol": np.nan}, "tol must be"),
