@@ -10,10 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from qmcf._errors import InputError
+from qmcf._jit import Floats
 from qmcf._monitor import Stop, check_number
 from qmcf.certificate import minimiser
 from qmcf.dual import kernels
 from qmcf.dual.climb import Climb, Progress
+from qmcf.dual.lagrangian import Lagrangian
 from qmcf.dual.rules import CFM, Adagrad, Adam, ConjugateAscent, Nesterov, Polyak, RMSProp, Rule, StepSize
 from qmcf.problem import network_of
 from qmcf.solution import Status
@@ -114,7 +116,7 @@ class AutoRestarted(Scheme):
     """
 
     def run(self, climb: Climb) -> Iterator[Progress]:
-        first, length = first_step(self.rule, climb), 64
+        first, length = first_step(self.rule, climb.dual, climb.walk.point), 64
         while True:
             alpha, noise, before = first, math.inf, climb.best_value
             noises = {}
@@ -129,15 +131,16 @@ class AutoRestarted(Scheme):
             length *= 3
 
 
-def first_step(rule: Rule, climb: Climb) -> float:
+def first_step(rule: Rule, dual: Lagrangian, start: Floats | None = None) -> float:
     """The alpha whose first move is a typical arc's marginal cost at a typical node's imbalance."""
-    problem, walk = climb.dual.problem, climb.walk
-    value, norm = kernels.evaluate(climb.dual._arcs, walk)
+    dual, problem = dual._boxed, dual.problem
+    walk = kernels.start_walk(dual._arcs, np.zeros(problem.nodes) if start is None else start)
+    value, norm = kernels.evaluate(dual._arcs, walk)
     g = walk.subgradient[0, : problem.nodes].copy()
     if norm == 0 or problem.arcs == 0:
         return 1.0
     unit = rule.replace(alpha=1.0)
-    move = np.abs(unit.step(walk.point.copy(), value, g.copy(), unit.start(climb.dual))[0] - walk.point).max()
+    move = np.abs(unit.step(walk.point.copy(), value, g.copy(), unit.start(dual))[0] - walk.point).max()
     price = np.abs(problem.cost).mean() + problem.quadratic.mean() * np.abs(g).sum() / problem.arcs
     return float(price / move) if price > 0 and 0 < move < math.inf else 1.0
 

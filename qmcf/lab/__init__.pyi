@@ -1,3 +1,5 @@
+from .bench import tuning_bench as tuning_bench
+from .maps import parameter_map as parameter_map
 from .network import draw_network as draw_network
 from .plots import plot_convergence as plot_convergence
 from .profiles import performance_profile as performance_profile
@@ -8,3 +10,4 @@ from .style import legend_beside as legend_beside
 from .style import use_style as use_style
 from .sweeps import read_sweeps as read_sweeps
 from .sweeps import sweep as sweep
+from .view import network_view as network_view

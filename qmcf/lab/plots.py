@@ -9,7 +9,9 @@ from qmcf._errors import InputError, require
 from qmcf._files import PathLike, atomic_write
 from qmcf.dual.ascent import Ascent
 from qmcf.lab.style import as_text, colour, settings
+from qmcf.problem import Problem
 from qmcf.solution import History, Solution
+from qmcf.solve import solve
 
 FLOOR = 1e-16  # errors are drawn no lower than rounding
 
@@ -19,6 +21,14 @@ def new_figure(width: float = 7.0, height: float = 4.0, **layout: Any) -> tuple[
     with require("matplotlib", "lab").rc_context(settings()):
         figure = require("matplotlib.figure", "lab").Figure((width, height))
         return figure, figure.subplots(**layout)
+
+
+def reference_optimum(problem: Problem) -> float:
+    """The optimum, as near as it can be had, to measure errors against."""
+    solution = solve(problem, tol=1e-12, progress=False)
+    if not np.isfinite(solution.objective):
+        raise InputError(f"the problem is {solution.status}, so it has no optimum: {solution.message}")
+    return solution.objective
 
 
 def relative_error(values: Any, optimum: float) -> Any:

@@ -12,7 +12,8 @@ PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY, WINE, INDIG
 
 # Names that can meet in one figure are in one row, and differ in colour.
 _FAMILIES = (
-    {"rnm": BLUE, "nesterov": BLUE, "rsg": VERMILION, "subgradient": VERMILION, "polyak": GREEN,
+    {"rnm": BLUE, "nesterov": BLUE, "rsg": VERMILION, "stepsize": VERMILION, "steplength": GREY,
+     "subgradient": VERMILION, "polyak": GREEN,
      "adagrad": ORANGE, "rmsprop": PURPLE, "adam": SKY, "cfm": OLIVE, "conjugate": WINE, "ergodic": TEAL},
     {"qmcf": BLACK, "auto": BLACK, "newton": INDIGO, "ipm": TEAL, "simplex": OLIVE, "piqp": ORANGE,
      "clarabel": GREEN, "osqp": PURPLE, "lemon": SKY, "or-tools": WINE, "gurobi": GREY, "highs": GREY},
