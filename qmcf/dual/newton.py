@@ -10,11 +10,13 @@ import math
 import numpy as np
 
 from qmcf._jit import Bools, Floats
+from qmcf.certificate import excess_of
 from qmcf.dual import newton_kernels as kernels
 from qmcf.flows.core import Core
 from qmcf.flows.task import Task
 
 BALANCED = 1e-13  # an imbalance this small beside the largest flow is rounding
+DEGENERATE = 1e-10  # the proximal term can lift an arc at a tie this far off its bound
 DOUBT = 25  # steps after which the problem is checked for feasibility
 CG_ITERATIONS = 60  # beyond these, diagonal CG yields to the core's own solver
 POLISH_STEPS = 6
@@ -40,14 +42,24 @@ class Newton:
         kernels.recentre(self._core.net, self.potential, smoothing, self._work)
         self._measure()
 
-    def assume_free(self, inside: Bools, flow: Floats) -> None:
-        """One full step to where the arcs `inside` would balance, were the others at their nearer bound."""
-        work, net = self._work, self._core.net
+    def assume_free(self, inside: Bools, flow: Floats) -> bool:
+        """One full step to where the arcs `inside` would balance, were the others at their nearer bound.
+
+        Say whether the guess was near enough to go on from.
+        """
+        work, net, equations = self._work, self._core.net, self._core.equations
         self._task.monitor.allowance()
-        kernels.assume_free(net, work, inside, flow)
-        self._measure()
-        self._solve_directly()
-        self._step(search=False)
+        for refinement in range(3):
+            kernels.assume_free(net, work, inside, flow)
+            self._measure()
+            if refinement == 0:
+                equations.factor(work.curvature, 0.0)
+            kernels.step(net, work, self._g, equations.solve(self._g), self.potential, False)
+            self._measure()
+            if not BALANCED < self._worst / (self._largest or 1.0) < 1e-3:
+                break
+        self._count(1.0)
+        return self._worst <= 1e-3 * self._largest
 
     def balance(self, goal: float, most: int, may_factor: bool = True) -> bool:
         """Step until no node is off by `goal` of the largest flow. Say whether that happened."""
@@ -64,8 +76,11 @@ class Newton:
             if not self.iterative:
                 if not may_factor:
                     return False
-                self._solve_directly()
-            length = self._step(search=True)
+                self._core.equations.factor(work.curvature, 0.0)
+                self._direction = self._core.equations.solve(self._g)
+            length = kernels.step(net, work, self._g, self._direction, self.potential, True)
+            self._measure()
+            self._count(length)
             if length == 0 and self._damping > 1e3:
                 break
             self._damping = max(self._damping * (3 if length < 0.3 else 0.3 if length > 0.9 else 1), 1e-4)
@@ -73,28 +88,34 @@ class Newton:
 
     def offer(self) -> float:
         """Submit the iterate for certification, and give its gap."""
-        core = self._core
-        flow = kernels.snapped(core.net, self._work.flow, BALANCED * self._largest)
-        if self._worst > BALANCED * self._largest:
-            flow = core.settled(flow)
-        certificate = self._task.offer(core.expand(flow), self.potential)
-        return max(certificate.gap, certificate.slackness) if certificate.feasible else math.inf
+        gap = self._submit()
+        if gap <= self._task.tol and self._worst > DEGENERATE * self._largest:
+            # Arcs may still be a hair off their bounds, and a step or two more puts them there.
+            self.balance(BALANCED, 3)
+            self._submit()
+        self._task.stop_if_proved()
+        return gap
 
-    def _solve_directly(self) -> None:
-        self._core.equations.factor(self._work.curvature, 0.0)
-        self._direction = self._core.equations.solve(self._g)
+    def _submit(self) -> float:
+        core, rounding = self._core, BALANCED * self._largest
+        for noise in (DEGENERATE * self._largest, rounding):
+            flow, moved = kernels.snapped(core.net, self._work.flow, noise)
+            if max(moved, self._worst) <= rounding:
+                break
+            flow = core.settled(flow)
+            if moved <= rounding or np.abs(excess_of(core.net, flow)).max() <= rounding:
+                break  # or else a flow that small was needed
+        certificate = self._task.consider(core.expand(flow), self.potential)
+        return max(certificate.gap, certificate.slackness) if certificate.feasible else math.inf
 
     def _measure(self) -> None:
         self._norm, self._worst, self._largest = kernels.imbalance(self._core.net, self._work.flow, self._g)
 
-    def _step(self, search: bool) -> float:
-        length = kernels.step(self._core.net, self._work, self._g, self._direction, self.potential, search)
-        self._measure()
+    def _count(self, length: float) -> None:
         self.steps += 1
         self._task.report(self.potential, self._norm, length)
         if self.steps == DOUBT:
             self._task.feasible_flow()
-        return length
 
 
 def try_newton(task: Task, core: Core) -> None:
@@ -132,9 +153,10 @@ def polish(task: Task, core: Core, flow: Floats, potential: Floats, inside: Bool
     newton.iterative = False
     smoothing = 1e-6 * _typical_curvature(core)
     newton.recentre(smoothing)
-    newton.assume_free(inside, flow)
+    if not newton.assume_free(inside, flow):
+        return
     for _ in range(3):
-        if not newton.balance(1e-11, POLISH_STEPS - newton.steps):
+        if not newton.balance(DEGENERATE, POLISH_STEPS - newton.steps):
             return
         newton.offer()
         newton.recentre(smoothing)

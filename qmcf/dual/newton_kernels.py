@@ -181,12 +181,13 @@ def step(net: Network, work: Work, g: Floats, d: Floats, potential: Floats, sear
 
 
 @vector_kernel
-def snapped(net: Network, flow: Floats, noise: float) -> Floats:
-    """The flow, with what is within `noise` of a bound exactly at it."""
+def snapped(net: Network, flow: Floats, noise: float) -> tuple[Floats, float]:
+    """The flow, with what is within `noise` of a bound exactly at it, and the total that this moves."""
     lower, upper = net.lower, net.upper
-    result = np.empty(len(flow))
+    result, moved = np.empty(len(flow)), 0.0
     for j in range(len(flow)):
         below, above = flow[j] - lower[j], upper[j] - flow[j]
         nearest = lower[j] if below < above else upper[j]
         result[j] = nearest if below <= noise or above <= noise else flow[j]
-    return result
+        moved += abs(result[j] - flow[j])
+    return result, moved

@@ -57,15 +57,16 @@ class Task:
         self.potential = potential
         self.monitor.log(dual_value(self.net, potential), norm, step, iterations)
 
-    def offer(self, flow: Floats, potential: Floats) -> Certificate:
-        """Certify a candidate, keep the best flow and the best potentials, and stop if they prove `tol`."""
-        certificate = self.consider(flow, potential)
+    def offer(self, flow: Floats, potential: Floats) -> None:
+        self.consider(flow, potential)
+        self.stop_if_proved()
+
+    def stop_if_proved(self) -> None:
         if self.best is not None and self.best[0].proves(self.tol):
             raise Stop(Status.OPTIMAL)
-        return certificate
 
     def consider(self, flow: Floats, potential: Floats) -> Certificate:
-        """`offer`, without stopping."""
+        """Certify a candidate, and keep the best flow and the best potentials."""
         potential = self._open.repaired(potential) if self._open else potential.copy()
         certificate = score(self._original, flow, potential)
         candidates = [(certificate, flow, potential)]

@@ -44,6 +44,25 @@ class Program(NamedTuple):
     upper: Floats
 
 
+class Temper(NamedTuple):
+    """How boldly to start and to step."""
+
+    spread: float
+    """How far inside its bounds x starts, in units of its least-squares estimate."""
+    push: float
+    """The same for the multipliers."""
+    near: float
+    """The distance, in units of that margin, beyond which a bound's multiplier starts smaller."""
+    centring: float
+    """The power of the predictor's progress that sets the target."""
+    fraction: float
+    """The least share of the way to the boundary that a step takes."""
+
+
+CAUTIOUS = Temper(spread=5.0, push=1.0, near=10.0, centring=3.0, fraction=0.99)
+BOLD = Temper(spread=2.0, push=0.3, near=3.0, centring=5.0, fraction=0.999)  # networks are well scaled
+
+
 class Iterate(NamedTuple):
     """A point on the way. Its arrays are the loop's own: copy what must outlive the next step."""
 
@@ -74,19 +93,17 @@ class _Direction:
 
 
 def iterates(
-    program: Program, normal: NormalEquations, correctors: int | None = None, spread: float = 5.0
+    program: Program, normal: NormalEquations, correctors: int | None = None, temper: Temper = CAUTIOUS
 ) -> Iterator[Iterate]:
     """Yield the starting point and every iterate. The caller decides when to stop.
 
     Ends by itself only when no further step can be computed. `correctors` caps Gondzio's correctors
-    in one iteration; by default there are more of them the dearer a factorisation is. `spread` is how
-    far inside its bounds x starts, in units of its least-squares estimate: general programs want more
-    than networks.
+    in one iteration; by default there are more of them the dearer a factorisation is.
     """
     matrix, b, cost, quadratic, _, _ = program
     if correctors is None:
         correctors = min(4, int(math.log2(max(1.0, normal.effort / 1.5))))
-    x, y, pairs, x_scale, z_scale = _starting_point(program, normal, spread)
+    x, y, pairs, x_scale, z_scale = _starting_point(program, normal, temper)
     pair_count = max(1, int(np.count_nonzero(pairs[2]) + np.count_nonzero(pairs[3])))
     rho, delta = PRIMAL_REGULARISATION * z_scale / x_scale, DUAL_REGULARISATION * x_scale / z_scale
     theta, work = np.empty_like(x), np.empty_like(x)
@@ -120,7 +137,7 @@ def iterates(
         primal, dual = min(1.0, direction.primal), min(1.0, direction.dual)
         predicted = gap + primal * by_primal + dual * by_dual + primal * dual * by_both
         progress = min(1.0, max(predicted, 0.0) / gap) if gap > 0 else 0.0
-        target = progress**3 * mu
+        target = progress**temper.centring * mu
 
         # Correct: aim at the central path, less the predictor's second-order error.
         vectors.aim_at_centre(target, theta, *direction.vectors, *pairs)
@@ -154,7 +171,7 @@ def iterates(
         if size > max(0.5 * primal_residual, 1e-11 * x_scale):
             rho = min(100.0 * max(rho, 1.0 / vectors.largest(theta)), 1e-8 * z_scale / x_scale)
 
-        fraction = min(0.9995, max(0.99, 1.0 - progress))
+        fraction = min(0.9995, max(temper.fraction, 1.0 - progress))
         primal, dual = min(1.0, fraction * direction.primal), min(1.0, fraction * direction.dual)
         if not (primal > 0 and dual > 0):
             return
@@ -164,7 +181,7 @@ def iterates(
 
 
 def _starting_point(
-    program: Program, normal: NormalEquations, spread: float
+    program: Program, normal: NormalEquations, temper: Temper
 ) -> tuple[Floats, Floats, tuple[Floats, Floats, Floats, Floats], float, float]:
     """After Mehrotra: least-squares estimates of x and y, pushed inside the bounds by their own size.
 
@@ -177,7 +194,7 @@ def _starting_point(
     move = matrix.transposed_times(normal.solve(matrix.residual(b, x)), work)
     x += move
     width = upper - lower
-    x_scale = spread * (max(_size(move), 1e-4 * _size(x)) or 0.01 * _size(width[width < 1e10]) or 1.0)
+    x_scale = temper.spread * (max(_size(move), 1e-4 * _size(x)) or 0.01 * _size(width[width < 1e10]) or 1.0)
     margin = np.minimum(x_scale, 0.2 * width)
     s_lower = np.minimum(np.maximum(x - lower, margin), width - margin)
     s_upper = np.minimum(np.maximum(upper - x, margin), width - margin)
@@ -188,11 +205,15 @@ def _starting_point(
     reduced = gradient - matrix.transposed_times(y, work)
     z_scale = max(_size(reduced), 1e-3 * _size(gradient)) or _size(quadratic) * x_scale or 1.0
     # A far bound gets a small multiplier, and an infinite one none, so that no product stands out.
-    z_lower = (np.maximum(reduced, 0.0) + z_scale) * np.minimum(1.0, 10.0 * x_scale / s_lower)
-    z_upper = (np.maximum(-reduced, 0.0) + z_scale) * np.minimum(1.0, 10.0 * x_scale / s_upper)
+    z_lower = (np.maximum(reduced, 0.0) + temper.push * z_scale) * np.minimum(
+        1.0, temper.near * x_scale / s_lower
+    )
+    z_upper = (np.maximum(-reduced, 0.0) + temper.push * z_scale) * np.minimum(
+        1.0, temper.near * x_scale / s_upper
+    )
     return x, y, (s_lower, s_upper, z_lower, z_upper), x_scale, z_scale
 
 
 def _size(v: Floats) -> float:
-    """The root mean square."""
-    return math.sqrt(v @ v / max(1, len(v)))
+    """The root mean square. NumPy's BLAS is left asleep: its threads would spin against SciPy's."""
+    return math.sqrt(np.add.reduce(v * v) / max(1, len(v)))

@@ -8,12 +8,12 @@ import numpy as np
 from qmcf._jit import Bools, Floats, vector_kernel
 from qmcf.flows.core import Core
 from qmcf.flows.task import Task
-from qmcf.interior.loop import Program, iterates
+from qmcf.interior.loop import BOLD, Program, iterates
 
 Polish = Callable[[Floats, Floats, Bools], None]
 """Takes a flow, potentials and the arcs thought to be inside their bounds, and offers an exact answer."""
 
-FIRST_POLISH = 3e-6  # the relative gap from which the guess at those arcs is usually right
+FIRST_POLISH = 1e-6  # the relative gap from which the guess at those arcs is usually right
 DOUBT = 20  # iterations after which an unbalanced flow has the problem checked for feasibility
 PATIENCE = 15  # iterations without progress
 
@@ -24,7 +24,7 @@ def run_ipm(task: Task, core: Core, polish: Polish) -> None:
     program = Program(core.matrix, net.supply, net.cost, net.quadratic, net.lower, net.upper)
     next_polish, best, idle = FIRST_POLISH, math.inf, 0
     previous = None
-    for count, point in enumerate(iterates(program, core.equations, spread=2.0)):
+    for count, point in enumerate(iterates(program, core.equations, temper=BOLD)):
         potential = -point.y
         if count == 0:
             first_residual, first_gap = point.primal_residual or 1.0, point.complementarity or 1.0
@@ -35,7 +35,7 @@ def run_ipm(task: Task, core: Core, polish: Polish) -> None:
         if count == DOUBT and unbalanced:
             task.feasible_flow()
         if gap < next_polish and previous is not None:
-            next_polish = gap / 30
+            next_polish = gap / 10
             polish(point.x, potential, _inside(net.lower, net.upper, point.x, *point[2:4], *previous))
             if gap < 1e-3 * min(task.tol, 1e-8):  # the path's own point touches no bound: a last resort
                 task.offer(core.expand(core.settled(point.x)), potential)

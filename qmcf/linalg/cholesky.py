@@ -58,12 +58,12 @@ class _Factor:
 
     def solve(self, rhs: Floats) -> Floats:
         """A solution of M x = rhs, if there is one."""
-        rhs = np.asarray(rhs, float)
+        rhs = np.ascontiguousarray(rhs, float)
         if rhs.shape != self.pivots.shape:
             raise InputError(f"the right-hand side has shape {rhs.shape}, not {self.pivots.shape}")
-        x = self.forward(rhs)
-        x *= self.pivots
-        return self.backward(x)
+        solution = np.empty(len(rhs))
+        _solve(*self._layout, self.pivots, self._order, rhs, solution)
+        return solution
 
 
 class DenseCholesky(_Factor):
@@ -234,6 +234,20 @@ def _factor_fronts(
                     _subtract_product(
                         update, below, not in_panel, rows, rows, height, (below, below, width), args
                     )
+
+
+@kernel
+def _solve(
+    first: Ints, row_start: Ints, rows: Ints, panel_start: Ints, values: Floats, front: Floats,
+    pivots: Floats, order: Ints, rhs: Floats, solution: Floats,
+) -> None:  # fmt: skip
+    x = np.empty(len(rhs))
+    for i in range(len(x)):
+        x[i] = rhs[order[i]]
+    _forward(first, row_start, rows, panel_start, values, front, x)
+    for i in range(len(x)):
+        x[i] *= pivots[i]
+    _backward(first, row_start, rows, panel_start, values, front, x, order, solution)
 
 
 @vector_kernel

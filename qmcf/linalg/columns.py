@@ -58,10 +58,17 @@ def _subtract_times(
     indptr: Ints, indices: Ints, data: Floats, incidence: bool, x: Floats, out: Floats
 ) -> None:
     if incidence:
-        for j in range(len(x)):
-            value = x[j]
-            out[_u(indices[_u(2 * j)])] -= value
-            out[_u(indices[_u(2 * j + 1)])] += value
+        # Files list arcs by tail. Taking four far apart in turn keeps an update from waiting on the last.
+        stride = len(x) // 4
+        for i in range(stride):
+            for lane in range(4):
+                j = i + lane * stride
+                value = x[_u(j)]
+                out[_u(indices[_u(2 * j)])] -= value
+                out[_u(indices[_u(2 * j + 1)])] += value
+        for j in range(4 * stride, len(x)):
+            out[indices[2 * j]] -= x[j]
+            out[indices[2 * j + 1]] += x[j]
     else:
         for j in range(len(x)):
             value = x[j]
