@@ -198,7 +198,9 @@ def vector(field: str, values: ArrayLike, length: int | None = None) -> Floats:
     try:
         if np.iscomplexobj(values):
             raise ValueError("they are complex")
-        array = np.array(np.ma.filled(values, np.nan) if np.ma.is_masked(values) else values, np.float64)
+        array = np.array(values, np.float64)
+        if hasattr(values, "filled"):  # a masked entry is no number
+            array[np.ma.getmaskarray(values)] = np.nan
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{field} must hold real numbers: {error}") from None
     if array.ndim == 0 and length is not None:

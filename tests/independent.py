@@ -46,10 +46,16 @@ def assert_interval(p, s):
     assert_feasible(p, s.flow)
     terms = s.flow * (p.cost + p.quadratic * s.flow / 2)
     rounding = 1e-13 * (np.abs(terms).sum() + np.abs(s.potential).sum() * np.abs(s.flow).max(initial=0))
-    bent, slip = p.quadratic > 0, 1e-15 * (np.abs(s.potential).max(initial=0) + np.abs(p.cost))
-    pull = np.abs(p.cost + s.potential[p.tail] - s.potential[p.head]) + slip
-    moved = np.minimum(pull[bent] / p.quadratic[bent], np.maximum(p.upper, -p.lower)[bent])
-    rounding += slip[bent] @ moved  # a rounded reduced cost, times the flow x(mu) that it prices
+    # A reduced cost's rounding, times the flow x(mu) that it prices.
+    reduced = p.cost + s.potential[p.tail] - s.potential[p.head]
+    slip = 1e-15 * (np.abs(s.potential).max(initial=0) + np.abs(p.cost))
+    priced = (p.quadratic > 0) | (np.abs(reduced) > 2 * slip)
+    with np.errstate(all="ignore"):
+        moved = np.abs(np.clip(-reduced / p.quadratic, p.lower, p.upper)) + np.where(
+            p.quadratic, slip / p.quadratic, 0
+        )
+    rounding += slip[priced] @ moved[priced]
+    assert math.isfinite(rounding)
     assert s.objective == pytest.approx(math.fsum(terms), rel=0, abs=rounding)
     assert s.lower_bound <= exact_dual(p, s.potential) + rounding
     assert s.gap == (s.objective - s.lower_bound) / max(1, abs(s.objective)) >= 0

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from qmcf._errors import InputError
 from qmcf._jit import Floats
 from qmcf._monitor import Monitor, Stop, check_number
-from qmcf.dual.climb import Climb
+from qmcf.dual.climb import Climb, Progress
 from qmcf.dual.lagrangian import Lagrangian
 from qmcf.dual.rules import Rule
 from qmcf.dual.schemes import AutoRestarted, Scheme, as_scheme
@@ -114,10 +114,19 @@ def run_scheme(task: Task, scheme: Scheme) -> None:
                 check()
                 if monitor.gap < 0.7 * gap:
                     improved, gap = checked, monitor.gap
-                elif isinstance(scheme, AutoRestarted) and checked > max(PATIENCE, 30 * improved):
+                elif _is_hopeless(scheme, progress, climb, improved):
                     raise Stop(Status.STALLED, "the gap no longer falls")
         raise Stop(Status.ITERATION_LIMIT, "the last stage has ended")
     except Stop as stop:
         if stop.status in (Status.ITERATION_LIMIT, Status.STALLED) and checked < monitor.iterations:
             check()
         raise
+
+
+def _is_hopeless(scheme: Scheme, progress: Progress, climb: Climb, improved: int) -> bool:
+    """A preset has long stopped paying, or a rule by itself has come to rest."""
+    iterations = climb.monitor.iterations
+    if isinstance(scheme, AutoRestarted):
+        return iterations > max(PATIENCE, 30 * improved)
+    resting = progress.gain + progress.noise <= 1e-15 * abs(climb.best_value)
+    return type(scheme) is Scheme and resting and iterations > 2 * improved

@@ -9,6 +9,7 @@ from qmcf._jit import Floats, Ints, kernel, parallel_kernel, signed, vector_kern
 from qmcf.problem import Network
 
 STEP_SIZE, STEP_LENGTH, POLYAK, ADAGRAD, RMSPROP, ADAM, NESTEROV = range(7)
+ITERATION, BEST, BASE, RISE, IDLE, PATIENCE = range(6)  # the counters; all but the first are Polyak's
 
 GROUP = 4  # arcs are sorted by tail and padded to groups that share one, which halves the scatter
 BLOCK = 256  # arcs whose flows stay in the fastest cache between the gather, the clip and the scatter
@@ -45,7 +46,6 @@ class Memory(NamedTuple):
     code: int
     parameters: Floats
     counters: Floats
-    """The iteration; then Polyak's best value, level, distance to the target, and idle iterations."""
     first: Floats
     second: Floats
 
@@ -157,17 +157,30 @@ def evaluate(arcs: Arcs, walk: Walk) -> tuple[float, float]:
 
 
 @kernel
-def _estimated_target(counters: Floats, value: float, norm: float) -> float:
-    """A level above the best value: raised when half of it is reached, lowered when 50 tries fail."""
-    if counters[0] == 1:
-        counters[1], counters[2], counters[3] = value, value, max(abs(value), norm)
-    counters[1] = max(counters[1], value)
-    counters[4] += 1
-    if value >= counters[2] + 0.5 * counters[3]:
-        counters[2], counters[3], counters[4] = counters[1], 1.5 * counters[3], 0
-    elif counters[4] >= 50:
-        counters[2], counters[3], counters[4] = counters[1], 0.5 * counters[3], 0
-    return counters[2] + counters[3]
+def _aim(memory: Memory, point: Floats, value: float, norm: float) -> bool:
+    """Keep a level above the best value: raised when half of it is reached, lowered when many tries fail.
+
+    Say whether it was lowered; the point is then back at the best one.
+    """
+    counters, direction, best_point = memory.counters, memory.first, memory.second
+    if counters[ITERATION] == 1:
+        counters[BEST], counters[BASE] = -np.inf, value
+        counters[RISE], counters[PATIENCE] = max(abs(value), norm), 30
+    if value > counters[BEST]:
+        counters[BEST] = value
+        for v in range(len(point)):
+            best_point[v] = point[v]
+    counters[IDLE] += 1
+    reached = value >= counters[BASE] + 0.5 * counters[RISE]
+    failed = not reached and counters[IDLE] >= counters[PATIENCE]
+    if reached or failed:
+        counters[BASE], counters[IDLE] = counters[BEST], 0
+        counters[RISE] *= 1.5 if reached else 0.5
+    if failed:
+        counters[PATIENCE] *= 1.1
+        for v in range(len(point)):
+            point[v], direction[v] = best_point[v], 0.0
+    return failed
 
 
 @kernel
@@ -175,14 +188,16 @@ def update(memory: Memory, point: Floats, value: float, g: Floats, norm: float) 
     """One step of a built-in rule, in place; `rules.py` has the equations. Give the step size."""
     code, parameters, counters, first, second = memory
     alpha, beta, gamma = parameters[0], parameters[1], parameters[2]
-    counters[0] += 1
-    k, nodes = counters[0], len(point)
+    counters[ITERATION] += 1
+    k, nodes = counters[ITERATION], len(point)
     if code == NESTEROV:
         for v in range(nodes):
             first[v] = beta * first[v] + alpha * g[v]
             point[v] += alpha * g[v] + beta * first[v]
     elif code == POLYAK:
-        target = _estimated_target(counters, value, norm) if np.isnan(gamma) else gamma
+        if np.isnan(gamma) and _aim(memory, point, value, norm):
+            return 0.0
+        target = counters[BASE] + counters[RISE] if np.isnan(gamma) else gamma
         overlap = previous = square = 0.0
         for v in range(nodes if beta > 0 else 0):
             overlap += first[v] * g[v]
@@ -191,6 +206,8 @@ def update(memory: Memory, point: Floats, value: float, g: Floats, norm: float) 
         for v in range(nodes):
             first[v] = g[v] + deflection * first[v]
             square += first[v] * first[v]
+        if np.isnan(gamma):  # a level above the optimum would be amplified by a short deflected direction
+            square = norm * norm
         alpha = alpha * max(target - value, 0.0) / square if square > 0 else 0.0
         for v in range(nodes):
             point[v] += alpha * first[v]

@@ -15,6 +15,7 @@ import numpy as np
 
 from qmcf._errors import InputError
 from qmcf._jit import Floats
+from qmcf._monitor import check_number
 from qmcf.dual import kernels
 from qmcf.dual.lagrangian import Lagrangian
 from qmcf.problem import vector
@@ -135,6 +136,7 @@ class CompiledRule(Rule):
             most = 1 if span.scale == "near-one" else math.inf
             if not isinstance(value, Real) or not 0 <= float(value) < most:
                 raise InputError(f"{type(self).__name__}: {name} must be in [0, {most}), not {value!r}")
+        check_number("power", getattr(self, "power", 0.0))
         target = getattr(self, "target", None)
         if target is not None and not (isinstance(target, Real) and math.isfinite(target)):
             raise InputError(f"{type(self).__name__}: target must be a finite number or None, not {target!r}")
@@ -143,7 +145,7 @@ class CompiledRule(Rule):
         values = [self.alpha, *(getattr(self, name) if name else 0.0 for name in self._slots)]
         nodes = dual.problem.nodes
         return kernels.Memory(
-            self._code, np.array(values, float), np.zeros(5), np.zeros(nodes), np.zeros(nodes)
+            self._code, np.array(values, float), np.zeros(6), np.zeros(nodes), np.zeros(nodes)
         )
 
     def step(self, mu: Floats, value: float, g: Floats, state: kernels.Memory) -> tuple[Floats, Any]:
@@ -187,6 +189,7 @@ class CFM(CompiledRule):
     """Polyak's step along d = g + max(0, -gamma d.g / ‖d‖²) d, which undoes a zigzag.
 
     Camerini, Fratta and Maffioli, "On improving relaxation methods by modified gradient techniques".
+    Without a target the step divides by ‖g‖², since their ‖d‖² diverges under too high an estimate.
     """
 
     alpha: float = parameter(1.0, 0.01, 2.0, "log")

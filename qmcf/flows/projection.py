@@ -38,8 +38,10 @@ def reroute(net: Network, potential: Floats | None, flow: Floats, poll: Callable
     flow = np.clip(flow, net.lower, net.upper)
     if potential is not None:
         flow = _route_cheaply(net, potential, flow, poll)
-    route(net, flow, excess_of(net, flow), poll, dust=1e-15 * np.abs(flow).max(initial=0.0))
-    return flow
+    dust = 1e-15 * max(np.abs(flow).max(initial=0.0), np.abs(net.supply).max(initial=0.0))
+    route(net, flow, excess_of(net, flow), poll, dust)
+    # What is left of a cancelled flow would be the largest flow of a circulation, and out of balance.
+    return np.clip(np.where(np.abs(flow) <= 10 * dust, 0.0, flow), net.lower, net.upper)
 
 
 def tie_margin(net: Network, potential: Floats) -> Floats:

@@ -175,7 +175,7 @@ def _quadratic_costs(path: PathLike, qfc: PathLike | None, arc_table: Floats) ->
 
 
 def _read_qfc(path: PathLike, arcs: int) -> Floats:
-    text = read_text(path)[0]
+    text = read_text(path, expected=64 * arcs)[0]  # a row of zeros packs a thousandfold
     words = text.split()
     try:
         if "_" in text or not text.isascii():  # Python's float reads more than numbers

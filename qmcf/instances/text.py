@@ -15,8 +15,8 @@ from qmcf._errors import InputError
 from qmcf._files import PathLike, atomic_write
 from qmcf._jit import Floats
 
-UNPACKED_BYTES = 2**27  # any archive may grow to this size, and a larger one by UNPACKED_RATIO
-UNPACKED_RATIO = 100
+UNPACKED_BYTES = 2**25  # any archive may grow to this size, and a larger one by UNPACKED_RATIO
+UNPACKED_RATIO = 50
 NUMBER = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|inf|infinity|nan)", re.IGNORECASE | re.ASCII)
 
 _MARKS = (
@@ -41,9 +41,12 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-def read_text(path: PathLike, encoding: str | None = None) -> tuple[str, bool]:
-    """The text, with plain line ends, and whether its code page had to be guessed."""
-    raw = _read_bytes(path)
+def read_text(path: PathLike, encoding: str | None = None, expected: int = 0) -> tuple[str, bool]:
+    """The text, with plain line ends, and whether its code page had to be guessed.
+
+    An archive may also grow to `expected` bytes, however well it packs.
+    """
+    raw = _read_bytes(path, max(UNPACKED_BYTES, expected))
     if raw[:4] in _FOREIGN:
         raise file_error(path, None, f"this is {_FOREIGN[raw[:4]]}; only plain text and gzip are read")
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
@@ -66,20 +69,22 @@ def read_text(path: PathLike, encoding: str | None = None) -> tuple[str, bool]:
     return text.replace("\r\n", "\n").replace("\r", "\n"), guessed
 
 
-def _read_bytes(path: PathLike) -> bytes:
+def _read_bytes(path: PathLike, allowed: int) -> bytes:
     try:
         with open(path, "rb") as stream:
-            limit = max(UNPACKED_BYTES, UNPACKED_RATIO * os.fstat(stream.fileno()).st_size)
+            limit = max(allowed, UNPACKED_RATIO * os.fstat(stream.fileno()).st_size)
             source: Any = gzip.GzipFile(fileobj=stream) if stream.peek(2)[:2] == b"\x1f\x8b" else stream
-            pieces, size = [], 0
-            while piece := source.read(2**22):
-                pieces.append(piece)
+            content = source.read(allowed + 1)
+            size = len(content)
+            while allowed < size <= limit and (piece := source.read(2**22)):  # measure it before holding it
                 size += len(piece)
-                if size > limit:
-                    raise file_error(
-                        path, None, f"it grows past {limit:,} bytes; if that is meant, unpack it first"
-                    )
-            return b"".join(pieces)
+            if size > limit:
+                cause = f"it grows past {limit:,} bytes; if that is meant, unpack it to a file first"
+                raise file_error(path, None, cause)
+            if size > len(content):
+                source.seek(0)
+                return source.read(size)
+            return content
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise file_error(path, None, f"the archive is cut off or damaged ({error})") from None
 

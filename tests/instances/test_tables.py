@@ -1,0 +1,144 @@
+import csv
+import gzip
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import qmcf
+
+ARCS = "tail,head,cost,quadratic,lower,upper\nKöln,007,1.5,0.25,0,1000\n007,C,-2,0,0,inf\nKöln,C,7,2,1,5\n"
+NODES = "node,supply\nKöln,2.5\n007,0\nC,-2.5\n"
+EXPECTED = qmcf.Problem(
+    [0, 1, 0], [1, 2, 2], [2.5, 0, -2.5], [1.5, -2, 7], [0.25, 0, 2], [0, 0, 1], [1e3, np.inf, 5]
+)
+AWKWARD = ["<b>", "$x$", "=1+1", "007", "7", "-x", "@a", "'=b", 'say "a,b"', "two\nlines", "-1", "NA"]
+
+
+def read(folder, arcs=ARCS, nodes=NODES, **options):
+    for name, content in (("arcs.csv", arcs), ("nodes.csv", nodes)):
+        (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return qmcf.read(folder / "arcs.csv", folder / "nodes.csv", **options)
+
+
+HABITS = {
+    "clean": lambda text: text,
+    **{name: lambda text, name=name: text.encode(name) for name in ("utf-8-sig", "utf-16", "cp1252")},
+    "crlf": lambda text: text.replace("\n", "\r\n"),
+    "cr": lambda text: text.replace("\n", "\r"),
+    "tabs": lambda text: text.replace(",", "\t"),
+    "runs of spaces": lambda text: text.replace(",", "   "),
+    "padding": lambda text: text.replace(",", " , "),
+    "semicolons": lambda text: text.replace(",", ";"),
+    "decimal commas": lambda text: text.replace(",", ";").replace(".", ",").replace("1000", "1.000"),
+    "quoted decimal commas": lambda text: re.sub(r"(-?\d)\.(\d+)", r'"\1,\2"', text),
+    "thousands": lambda text: text.replace("1000", '"1,000"'),
+    "quoted": lambda text: re.sub(r"[^,\n]+", r'"\g<0>"', text),
+    "title": lambda text: "Flows from Köln to C, by node and supply\n\n" + text,
+    "sep line": lambda text: "sep=;\n" + text.replace(",", ";"),
+    "empty rows": lambda text: text.replace("\n", "\n,,\n\n"),
+    "empty cells": lambda text: (
+        text.replace(",0", ",").replace(",07", ",007").replace(",.25", ",0.25").replace("inf", "")
+    ),
+    "extra columns": lambda text: "remark," + text.rstrip().replace("\n", "\nx,"),
+    "trailing delimiter": lambda text: text.replace("\n", ",\n"),
+    "upper case": lambda text: (
+        text.partition("\n")[0].upper() + "\n" + text.partition("\n")[2].replace("inf", "INF")
+    ),
+    "synonyms": lambda text: text.replace("tail,head,cost", "From,To,Unit cost (EUR)").replace(
+        "upper", "capacity"
+    ),
+    "demand": lambda text: text.replace(NODES, "id,demand\nKöln,-2.5\n007,0\nC,2.5\n"),
+    "exponents": lambda text: text.replace("1000", "1e3"),
+    "no final newline": str.rstrip,
+    "packed": lambda text: gzip.compress(text.encode()),
+}
+
+
+@pytest.mark.parametrize("habit", HABITS)
+def test_files_as_people_save_them(tmp_path, habit):
+    p = read(tmp_path, HABITS[habit](ARCS), HABITS[habit](NODES))
+    assert p == EXPECTED and p.node_labels == ("Köln", "007", "C")
+
+
+def test_assumptions_are_noted(tmp_path):
+    p = read(tmp_path, "from,to,capcity\nKöln,C,4\n".encode("cp1252"))
+    assert p.upper[0] == np.inf
+    assert all(
+        any(word in note for note in p.notes) for word in ("capcity", "Windows-1252", "linear", "no cost")
+    )
+    assert (
+        read(tmp_path, "from,to\nŁódź,C\n".encode("cp1250"), "node,supply\n", encoding="cp1250").node_labels[
+            0
+        ]
+        == "Łódź"
+    )
+
+
+def test_a_doubtful_decimal_mark_is_asked_for(tmp_path):
+    files = "tail;head;cost\na;b;1.234\n", "node;supply\n"
+    with pytest.raises(qmcf.InputError, match=r"line 2: '1\.234' could be 1\.234 or 1234; say which"):
+        read(tmp_path, *files)
+    assert [read(tmp_path, *files, decimal=mark).cost[0] for mark in ".,"] == [1.234, 1234]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("head", "heat", "arcs.csv, line 1: no header with a column 'head'"),
+        ("supply", "amount", "nodes.csv, line 1: no header with a column 'supply'"),
+        ("lower,upper", "cap,max", "line 1: the columns 'cap' and 'max' could each be 'upper'"),
+        ("1.5", "cheap", "arcs.csv, line 2: cost 'cheap' is not a number"),
+        ("1.5", "NaN", "arcs.csv, line 2: cost 'NaN' is not a number"),
+        ("1.5", "1,5", "line 2: 7 cells under a header of 6; with decimal commas"),
+        ("0.25", "-0.25", "line 2: the quadratic cost -0.25 is negative"),
+        (",1,5\n", ",6,5\n", "line 4: the lower bound 6 is above"),
+        (",2,1,5\n", ",2", "line 4: the last row is incomplete"),
+        ("007,C", ",C", "line 3: tail is empty"),
+        ("007,C", '"007,C', "line 3: a quotation mark is never closed"),
+        ("007,0\n", "C,0\n", "nodes.csv, line 4: the node 'C' is listed twice"),
+        ("007,0\n", "007,inf\n", "nodes.csv, line 3: supply is inf"),
+    ],
+)
+def test_faults_name_the_file_the_line_and_the_cause(tmp_path, old, new, message):
+    with pytest.raises(qmcf.InputError, match=re.escape(message)):
+        read(tmp_path, ARCS.replace(old, new), NODES.replace(old, new))
+
+
+def test_exported_labels_stay_text_and_read_back(tmp_path):
+    count = len(AWKWARD)
+    p = qmcf.Problem(range(count - 1), range(1, count), [1, *[0] * (count - 2), -1], 0.1, node_labels=AWKWARD)
+    qmcf.write_csv(qmcf.solve(p), tmp_path / "arcs.csv", tmp_path / "nodes.csv")
+    with open(tmp_path / "nodes.csv", newline="") as stream:
+        rows = list(csv.DictReader(stream))
+    assert [row["node"] for row in rows][:8] == ["<b>", "$x$", "'=1+1", "007", "7", "'-x", "'@a", "''=b"]
+    assert np.diff([float(row["price"]) for row in rows]) == pytest.approx(0.1)
+    back = qmcf.read(tmp_path / "arcs.csv", tmp_path / "nodes.csv")
+    assert back == p and back.node_labels == p.node_labels
+
+
+def test_frames_go_in_and_come_back_under_their_labels():
+    arcs = pd.DataFrame(
+        {"source": ["a", "a"], "target": [(1, 2)] * 2, "weight": [1, 0], "q": [1, 2], "capacity": [None, 1]}
+    )
+    arcs.index = ["road", "rail"]
+    supply = {"a": 3, (1, 2): -3}
+    listed = pd.DataFrame({"node": list(supply), "demand": [-3, 3]})
+    for nodes in (supply, listed, listed.set_index("node"), listed.set_index("node").demand):
+        flows, prices = qmcf.to_frames(qmcf.solve(qmcf.from_frames(arcs, nodes)))
+        assert flows.set_index("arc").flow.to_dict() == pytest.approx({"road": 2, "rail": 1})
+        assert list(flows.reduced_cost) == pytest.approx([-2, -3]) and list(prices.node) == list(supply)
+    assert qmcf.from_frames(*qmcf.to_frames(EXPECTED)) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"cost": [1, "x"]}, "arcs, row 1: cost 'x' is not a number"),
+        ({"head": [None, 1]}, "row 0: head is empty"),
+    ],
+)
+def test_faulty_frames_name_the_row(change, message):
+    with pytest.raises(qmcf.InputError, match=message):
+        qmcf.from_frames(pd.DataFrame({"tail": [0, 0], "head": [1, 1]} | change))

@@ -1,0 +1,144 @@
+import csv
+import gzip
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+import qmcf
+from qmcf.cli import main
+
+NAME = "netgen-1000-1-1-b-a-ns-0330"
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(command):
+        try:
+            code = main(command.split())
+        except SystemExit as stop:
+            code = stop.code
+        out, err = capsys.readouterr()
+        return code, out, [line for line in err.splitlines() if "compiling" not in line]
+
+    return run
+
+
+def test_generate_solve_and_verify(run, tmp_path):
+    assert run(f"generate {NAME} --out a/b")[0] == 0
+    path = f"a/b/{NAME}.dmx"
+    code, out, _ = run(f"solve {path} --method rnm --tol 1e-6 --json --out f.csv --plot c.png --save s.json")
+    result, p = json.loads(out), qmcf.netgen(NAME)
+    assert code == 0 and result["status"] == "optimal" and result["gap"] <= 1e-6
+    assert result["lower_bound"] <= qmcf.solve(p).objective <= result["objective"]
+    assert result["iterations"] > 0 < result["seconds"] and result["notes"] == [
+        f"quadratic costs from {NAME}.qfc"
+    ]
+    with open("f.csv") as stream:
+        rows = list(csv.DictReader(stream))
+    assert [int(row["tail"]) for row in rows] == list(p.tail + 1)
+    assert qmcf.certify(p, [float(row["flow"]) for row in rows], 0).objective == result["objective"]
+    assert (tmp_path / "c.png").read_bytes().startswith(b"\x89PNG")
+    assert run(f"verify s.json {path}")[0] == 0 and run("verify s.json netgen-100-1-1-a-a-ns")[0] == 1
+
+
+def test_csv_tables_and_other_statuses(run, tmp_path):
+    (tmp_path / "arcs.csv").write_text("from,to,cost,capacity\nmill,shop,2,3\n")
+    (tmp_path / "nodes.csv").write_text("node,supply\nmill,5\nshop,-5\n")
+    code, out, err = run("solve arcs.csv --nodes nodes.csv --json --out f.csv --plot c.svg")
+    result = json.loads(out, parse_constant=pytest.fail)
+    assert (code, result["status"], result["objective"]) == (1, "infeasible", None)
+    assert (result["nodes"], result["shortfall"]) == (["shop"], 2)
+    assert err == ["qmcf: there is no flow to write"] and not (tmp_path / "f.csv").exists()
+    code, out, _ = run(f"solve {NAME} --max-iter 2")
+    assert code == 1 and "iteration_limit" in out
+
+
+def test_lp(run, tmp_path):
+    pytest.importorskip("highspy")
+    (tmp_path / "p.mps").write_text(
+        "NAME p\nROWS\n N c\n G r\n G s\nCOLUMNS\n"
+        " x c 1 r 1\n x s 3\n y c 1 r 3\n y s 1\nRHS\n b r 4 s 4\nENDATA\n"
+    )
+    code, out, _ = run("lp p.mps --ordering rcm --json")
+    assert (
+        code == 0 and json.loads(out)["objective"] == pytest.approx(2) and json.loads(out)["factor_nnz"] == 3
+    )
+    assert "optimal" in run("lp p.mps")[1]
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("solve missing.dmx", "missing.dmx: No such file"),
+        ("solve .", "directory"),
+        ("solve bad.dmx", "bad.dmx, line 2: node 5 is out of range"),
+        ("solve netgen-10", "not of the form"),
+        (f"solve {NAME} --method best", "unknown method"),
+        (f"solve {NAME} --tol small", "invalid float"),
+        (f"solve {NAME} --out nowhere/f.csv", "nowhere/f.csv: No such file"),
+        (f"solve {NAME} --plot c.doc", "a plot is a .png"),
+        ("solve bad.dmx --out bad.dmx", "is an input"),
+        ("verify bad.dmx", "not a whole saved solution"),
+        ("lp missing.mps", "missing.mps"),
+        ("", "COMMAND"),
+    ],
+)
+def test_bad_input_is_one_line_and_exit_code_2(run, tmp_path, command, message):
+    (tmp_path / "bad.dmx").write_text("p min 2 1\na 1 5 0 1 1\n")
+    code, out, err = run(command)
+    assert (code, out, len(err)) == (2, "", 1) and message in err[0]
+
+
+def test_a_second_process_compiles_nothing():
+    for method in ("auto", "rnm"):
+        command = [
+            sys.executable,
+            "-m",
+            "qmcf",
+            "solve",
+            NAME,
+            "--method",
+            method,
+            "--tol",
+            "1e-4",
+            "--quiet",
+        ]
+        subprocess.run(command, check=True, capture_output=True)
+        assert subprocess.run(command, check=True, capture_output=True).stderr == b""
+
+
+def test_it_runs_without_a_writable_cache_and_says_that_it_compiles():
+    # The suite may run as root, whom no folder refuses, so Numba is left with no place to look.
+    script = (
+        "import numba.core.caching as c; c.CacheImpl._locator_classes = []\n"
+        "from qmcf.cli import main; raise SystemExit(main(['solve', 'netgen-100-1-1-a-a-ns']))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], check=True, capture_output=True, text=True)
+    assert "compiling" in done.stderr and "optimal" in done.stdout
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the memory cap is Linux's")
+def test_absurd_files_are_refused_under_a_memory_cap(tmp_path):
+    (tmp_path / "claim.dmx").write_text("p min 10 1000000000000\n")
+    (tmp_path / "bomb.dmx.gz").write_bytes(gzip.compress(b"\n" * 2**26) * 100)
+    for name, cause in (("claim.dmx", "more than the limit"), ("bomb.dmx.gz", "grows past")):
+        command = [
+            "sh",
+            "-c",
+            'ulimit -d 600000; exec "$@"',
+            "sh",
+            sys.executable,
+            "-m",
+            "qmcf",
+            "solve",
+            name,
+        ]
+        done = subprocess.run(
+            command, cwd=tmp_path, env=os.environ | {"OMP_NUM_THREADS": "1"}, capture_output=True, text=True
+        )
+        assert done.returncode == 2 and cause in done.stderr
