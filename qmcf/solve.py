@@ -27,6 +27,7 @@ from qmcf.solution import Cut, Solution, Status
 
 METHODS = (*EXACT, *PRESETS)
 ORDERINGS = ("mmd", "rcm", "natural")
+NO_FLOW = "no feasible flow was found by then"
 FINISHING_WORK = 30_000_000  # arcs that a stopped run may visit to make its flow feasible: about 0.3 s
 
 
@@ -61,6 +62,10 @@ def solve(
         return _unsolved(
             problem, tol, monitor, Status.INFEASIBLE, _explain(problem, proof.cut), cut=proof.cut
         )
+    except Stop as early:
+        return _unsolved(problem, tol, monitor, early.status, NO_FLOW)
+    except KeyboardInterrupt:
+        return _unsolved(problem, tol, monitor, Status.INTERRUPTED, NO_FLOW)
     except Unbounded as proof:
         arcs = listing(proof.cycle.arcs, problem.arc_labels)
         message = (
@@ -71,9 +76,7 @@ def solve(
 
     used = " + ".join(task.used)
     if task.best is None:
-        return _unsolved(
-            problem, tol, monitor, stop.status, "no feasible flow was found by then", method=used
-        )
+        return _unsolved(problem, tol, monitor, stop.status, NO_FLOW, method=used)
     certificate, flow, potential = task.best
     status, message = (Status.OPTIMAL, "") if certificate.proves(tol) else (stop.status, stop.message)
     return Solution(

@@ -1,10 +1,12 @@
 """From the user's bounds to finite ones, which is what every method sees."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from qmcf._jit import Floats, kernel
+from qmcf._monitor import never
 from qmcf.certificate import excess_of, minimiser
 from qmcf.flows.pricing import OpenDirections
 from qmcf.problem import Network
@@ -23,7 +25,7 @@ class Boxed(NamedTuple):
     """Flows may be so much larger than the supplies that their rounding could hide a shortfall."""
 
 
-def box(net: Network) -> Boxed | Cycle:
+def box(net: Network, poll: Callable[[], None] = never) -> Boxed | Cycle:
     """Replace infinite and huge bounds by ones that an optimal flow stays clear of, or find a cycle.
 
     Take any potentials with a finite L. An optimal flow differs from x(mu) by paths and cycles, and the
@@ -37,7 +39,7 @@ def box(net: Network) -> Boxed | Cycle:
         below, above = net.lower < -limit, net.upper > limit
         potential = np.zeros(len(net.supply))
         directions = OpenDirections(net, linear & above, linear & below) if linear.any() else None
-        cycle = directions.lower(potential) if directions else None
+        cycle = directions.lower(potential, poll) if directions else None
         if cycle is not None:
             room = np.where(cycle.directions > 0, net.upper[cycle.arcs], -net.lower[cycle.arcs]).min()
             if room == np.inf:

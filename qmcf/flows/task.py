@@ -39,7 +39,7 @@ class Task:
         self._feasible: Floats | None = None
         self.component, _ = spanning_forest(problem.nodes, given.tail, given.head, np.arange(problem.arcs))
         self._balanced = balanced(given, self.component)
-        boxed = box(self._balanced)
+        boxed = box(self._balanced, monitor.poll)
         if not isinstance(boxed, Boxed):
             raise Unbounded(feasible_flow(self._balanced), boxed)
         self.net, self._open, vast = boxed

@@ -27,9 +27,6 @@ from qmcf.interior import vectors
 from qmcf.linalg.columns import Columns
 from qmcf.linalg.normal import NormalEquations
 
-# Proximal terms for x and y, relative to the sizes of x and z. They cap theta, and keep y from
-# running off where no point is strictly feasible.
-PRIMAL_REGULARISATION, DUAL_REGULARISATION = 1e-14, 1e-12
 REFINEMENTS = 3
 
 
@@ -57,10 +54,16 @@ class Temper(NamedTuple):
     """The power of the predictor's progress that sets the target."""
     fraction: float
     """The least share of the way to the boundary that a step takes."""
+    regularisation: tuple[float, float]
+    """Proximal terms for x and y, relative to the first sizes of x and z.
+
+    They cap theta, and keep y from running off where no point is strictly feasible.
+    """
 
 
-CAUTIOUS = Temper(spread=5.0, push=1.0, near=10.0, centring=3.0, fraction=0.99)
-BOLD = Temper(spread=2.0, push=0.3, near=3.0, centring=5.0, fraction=0.999)  # networks are well scaled
+CAUTIOUS = Temper(spread=5.0, push=1.0, near=10.0, centring=3.0, fraction=0.99, regularisation=(1e-14, 1e-12))
+# An incidence matrix is well scaled, but a few penalty costs can dwarf the rest, and so the first z.
+BOLD = Temper(spread=2.0, push=0.3, near=3.0, centring=5.0, fraction=0.999, regularisation=(1e-22, 1e-16))
 
 
 class Iterate(NamedTuple):
@@ -105,7 +108,7 @@ def iterates(
         correctors = min(4, int(math.log2(max(1.0, normal.effort / 1.5))))
     x, y, pairs, x_scale, z_scale = _starting_point(program, normal, temper)
     pair_count = max(1, int(np.count_nonzero(pairs[2]) + np.count_nonzero(pairs[3])))
-    rho, delta = PRIMAL_REGULARISATION * z_scale / x_scale, DUAL_REGULARISATION * x_scale / z_scale
+    rho, delta = temper.regularisation[0] * z_scale / x_scale, temper.regularisation[1] * x_scale / z_scale
     theta, work = np.empty_like(x), np.empty_like(x)
     direction, trial = (_Direction((np.empty_like(x), np.empty_like(x), np.empty_like(x)), y) for _ in "12")
     step, mu = 1.0, x_scale * z_scale

@@ -15,7 +15,7 @@ Polish = Callable[[Floats, Floats, Bools], None]
 
 FIRST_POLISH = 1e-6  # the relative gap from which the guess at those arcs is usually right
 DOUBT = 20  # iterations after which an unbalanced flow has the problem checked for feasibility
-PATIENCE = 15  # iterations without progress
+PATIENCE = 25  # iterations without progress
 
 
 def run_ipm(task: Task, core: Core, polish: Polish) -> None:
@@ -31,8 +31,8 @@ def run_ipm(task: Task, core: Core, polish: Polish) -> None:
         else:
             task.report(potential, point.primal_residual, point.step)
         gap = point.complementarity / max(abs(point.objective), 1e-12 * first_gap)
-        unbalanced = point.primal_residual > 1e-9 * first_residual
-        if count == DOUBT and unbalanced:
+        residual = point.primal_residual / first_residual
+        if count == DOUBT and residual > 1e-3:
             task.feasible_flow()
         if gap < next_polish and previous is not None:
             next_polish = gap / 10
@@ -42,7 +42,7 @@ def run_ipm(task: Task, core: Core, polish: Polish) -> None:
         if gap < 1e4 * next_polish:
             previous = point.x.copy(), point.z_lower.copy(), point.z_upper.copy()
         task.flow, task.potential = core.expand(point.x), potential
-        progress = point.complementarity / first_gap + unbalanced * point.primal_residual / first_residual
+        progress = point.complementarity / first_gap + (residual if residual > 1e-9 else 0.0)
         best, idle = (progress, 0) if progress < 0.9 * best else (best, idle + 1)
         if idle == PATIENCE or gap < 1e-18:
             break
