@@ -2,8 +2,11 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
-INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --only-binary :all: --python $(BIN)/python
-EXECUTE := $(BIN)/jupyter nbconvert --to notebook --execute --ExecutePreprocessor.record_timing=False
+INSToverride export QMCF_DATA := $(abspath $(QMCF_DATA))
+ALL := $(BIN)/uv pip install --quiet --compile-bytecode --only-binary :all: --python $(BIN)/python
+EXECUTE := $(BIN)/jupyter nbconvert --to notebook --execute --ExecutePreprocessor.record_timing=False \
+	--ExecutePreprocessor.store_widget_state=False
+override export QMCF_DATA := $(abspath $(QMCF_DATA))
 ALL := lab,lp,cluster,cec,peers,test
 
 .PHONY: run test lint lab figures record bench clean
@@ -25,10 +28,11 @@ lab: .venv/.notebooks ## open JupyterLab on the tour
 
 figures: .venv/.notebooks ## execute the notebooks (or N=03 alone); figures go to build/figures
 	QMCF_FIGURES=$(CURDIR)/build/figures $(EXECUTE) --inplace notebooks/$(N)*.ipynb
+	$(BIN)/python notebooks/stills.py
 	$(BIN)/python notebooks/gather.py
 
 record: .venv/.notebooks ## run the notebooks (or N=03 alone) at full size; tables go to notebooks/recorded
-	QMCF_SCALE=full QMCF_DATA=$(abspath $(QMCF_DATA)) $(EXECUTE) --output-dir build/full notebooks/$(N)*.ipynb
+	QMCF_SCALE=full $(EXECUTE) --output-dir build/full notebooks/$(N)*.ipynb
 
 bench: .venv/.notebooks ## qmcf beside its peers; the table and the profile go to build/bench
 	$(BIN)/python benchmarks/solvers.py --out build/bench

@@ -1,0 +1,128 @@
+"""The project's own rules: imports, packaging and the manual."""
+
+import ast
+import importlib.util
+import os
+import re
+import shlex
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+
+import qmcf
+from qmcf.cli import main
+
+ROOT = Path(__file__).parent.parent
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FLOORS = [
+    "_jit _errors _files _display linalg search",
+    "problem solution certificate verification _monitor",
+    "flows instances",
+    "dual interior",
+    "solve _exact dropin tuning",
+    "cli lab __init__ __main__",
+]
+FLOOR = {name: floor for floor, names in enumerate(FLOORS) for name in names.split()}
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield node.module
+
+
+def test_imports_point_down():
+    for path in (ROOT / "qmcf").rglob("*.py"):
+        place = path.relative_to(ROOT / "qmcf").parts[0].removesuffix(".py")
+        for parts in (name.split(".") for name in imported(path)):
+            if parts[0] == "qmcf":
+                assert FLOOR[[*parts, "__init__"][1]] <= FLOOR[place], f"{path} imports {'.'.join(parts)}"
+
+
+def test_the_core_loads_nothing_heavy():
+    script = "import sys, qmcf; qmcf.solve(qmcf.netgen()); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], check=True, capture_output=True, text=True).stdout
+    assert not {"matplotlib", "pandas", "IPython", "ipywidgets", "networkx"} & set(loaded.split())
+
+
+def test_environment_yml_is_in_step_with_pyproject():
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    wanted = [*PROJECT["dependencies"], *PROJECT["optional-dependencies"]["lab"]]
+    assert sorted(conda) == sorted([*wanted, "pip", f"python{PROJECT['requires-python']}"])
+    assert set(re.findall(r"\w+", pip["pip"][0].partition("[")[2])) <= set(PROJECT["optional-dependencies"])
+
+
+def test_the_version_is_the_same_everywhere():
+    assert (
+        qmcf.__version__
+        == PROJECT["version"]
+        == yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"]
+    )
+
+
+@pytest.mark.parametrize(
+    "package", [qmcf, qmcf.lab, qmcf.linalg, qmcf.search, qmcf.interior], ids=lambda p: p.__name__
+)
+def test_every_public_name_loads_and_is_in_the_manual(package):
+    manual = " ".join(page.read_text(encoding="utf-8") for page in PAGES)
+    assert all(getattr(package, name) is not None for name in package.__all__)
+    assert [name for name in package.__all__ if not re.search(rf"[`.]{name}\b", manual)] == []
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        ROOT / "README.md",
+        *(ROOT / "docs" / f"{name}.md" for name in ("problem", "interface", "architecture")),
+    ],
+    ids=lambda p: p.name,
+)
+def test_the_examples_print_what_they_say(page, capsys):
+    examples = re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+    assert examples
+    for example in examples:
+        exec(example, {"__name__": "__main__"})
+        assert capsys.readouterr().out.splitlines() == re.findall(
+            r"^print\(.*\)  # (.*)", example, re.MULTILINE
+        )
+
+
+def test_the_readmes_commands_work(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    commands = re.findall(r"^qmcf (.*)", (ROOT / "README.md").read_text(encoding="utf-8"), re.MULTILINE)
+    commands += re.findall(r"/qmcf (solve .*)", (ROOT / "Makefile").read_text())
+    os.mkdir("build")
+    assert [main(shlex.split(command)) for command in commands] == [0, 0, 0]
+    assert Path("flows.csv").exists() and Path("build/convergence.png").exists()
+
+
+def test_links_lead_somewhere_and_the_index_is_whole():
+    for page in PAGES:
+        for link, image in re.findall(
+            r'\]\((?!http)([^)]+)\)|src="([^"]+)"', page.read_text(encoding="utf-8")
+        ):
+            name, _, anchor = (link or image).partition("#")
+            target = page.parent / name if name else page
+            assert target.exists(), f"{page.name} links to {name}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
+    index = PAGES[0].read_text(encoding="utf-8")
+    assert [
+        path.name for path in [*PAGES[1:], *ROOT.glob("notebooks/*.ipynb")] if path.name not in index
+    ] == []
+
+
+def test_the_page_of_verdicts_is_current():
+    spec = importlib.util.spec_from_file_location("gather", ROOT / "notebooks" / "gather.py")
+    gather = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(gather)
+    assert gather.is_current(), "run make figures"
