@@ -32,6 +32,8 @@ class Progress(NamedTuple):
     """The rise of the best L."""
     noise: float
     """How far L fell back from its peaks, on average, late in the run. Infinite after an overflow."""
+    deficit: float = 0.0
+    """How far under its best L ended."""
 
 
 class Climb:
@@ -66,7 +68,7 @@ class Climb:
         compiled = type(self.rule).step is CompiledRule.step and type(self.rule).start is CompiledRule.start
         size = len(self.dual._arcs.head) + 4 * len(self.walk.point) + 100
         most = max(1, SLICE // size) if compiled else 1000
-        before, noise = self.best_value, 0.0
+        before, noise, last = self.best_value, 0.0, self.best_value
         while iterations > 0:
             # Short slices at first, when a target may be near, bound the iterations run past it.
             wanted = most if self._target == math.inf else min(most, 8 + self.monitor.iterations // 50)
@@ -77,12 +79,12 @@ class Climb:
             iterations -= len(trace)
             if self.best_value >= self._target:
                 raise Stop(Status.OPTIMAL)
-            if not math.isfinite(trace[-1, 0]):
-                return Progress(self.best_value - before, math.inf)
+            if not math.isfinite(last := float(trace[-1, 0])):
+                return Progress(self.best_value - before, math.inf, math.inf)
             with np.errstate(over="ignore"):
                 late = trace[len(trace) // 2 :, 0]
                 noise = float((np.maximum.accumulate(late) - late).mean())
-        return Progress(self.best_value - before, noise)
+        return Progress(self.best_value - before, noise, self.best_value - last)
 
     def _run_kernel(self, trace: Floats) -> int:
         arguments = (self.dual._arcs, self.walk, self._state, trace)

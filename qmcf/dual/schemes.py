@@ -113,18 +113,22 @@ class AutoRestarted(Scheme):
     noise is below the tolerance. What error is left needs longer stages, so the next round has three times
     the iterations, and starts from the alpha whose noise dwarfed this round's gain. Within a round a stage
     starts where the last one ended: going back to the best point would lose the progress that noise hides.
+    Only a stage that was thrown far beyond its own noise is abandoned.
     """
 
     def run(self, climb: Climb) -> Iterator[Progress]:
         first, length = first_step(self.rule, climb.dual, climb.walk.point), 64
         while True:
-            alpha, noise, before = first, math.inf, climb.best_value
+            alpha, before, lost, calm = first, climb.best_value, True, False
             noises = {}
-            while noise > 0.1 * climb.tol * max(1.0, abs(climb.best_value)) and alpha > 0:
-                climb.restart(self.rule.replace(alpha=alpha), from_best=noise == math.inf)
+            while (lost or not calm) and alpha > 0:
+                climb.restart(self.rule.replace(alpha=alpha), from_best=lost)
                 progress = climb.advance(length)
                 yield progress
-                noises[alpha] = noise = progress.noise
+                size = abs(climb.best_value)
+                lost = progress.noise == math.inf or progress.deficit > max(10 * progress.noise, size, 1.0)
+                calm = progress.noise <= 0.1 * climb.tol * max(1.0, size)
+                noises[alpha] = progress.noise
                 alpha /= 2
             gain = climb.best_value - before
             first = min((alpha for alpha in noises if noises[alpha] > 1000 * gain > 0), default=2 * first)

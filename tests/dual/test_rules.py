@@ -199,3 +199,8 @@ def test_faulty_rules_are_named():
     ]:
         with pytest.raises(qmcf.InputError, match=message):
             make()
+
+
+def test_a_preset_recovers_from_a_first_step_that_is_far_too_long():
+    p = qmcf.netgen(arcs=2**15, singular=2**15)  # each node has so many arcs that L falls off a cliff
+    assert qmcf.solve(p, "rnm", 1e-2, max_iter=12_000, progress=False).status == "optimal"
