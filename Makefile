@@ -2,8 +2,7 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
-INSToverride export QMCF_DATA := $(abspath $(QMCF_DATA))
-ALL := $(BIN)/uv pip install --quiet --compile-bytecode --only-binary :all: --python $(BIN)/python
+INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --only-binary :all: --python $(BIN)/python
 EXECUTE := $(BIN)/jupyter nbconvert --to notebook --execute --ExecutePreprocessor.record_timing=False \
 	--ExecutePreprocessor.store_widget_state=False
 override export QMCF_DATA := $(abspath $(QMCF_DATA))
