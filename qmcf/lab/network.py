@@ -87,6 +87,10 @@ def layout(problem: Problem, positions: Positions = None) -> Floats:
     return np.column_stack([plane.real, plane.imag])
 
 
+def _short(value: float, sign: str = "") -> str:
+    return "∞" if value == np.inf else format(value, sign + (",.0f" if 100 <= abs(value) < 1e6 else ".3g"))
+
+
 def _states(problem: Problem, flow: Floats) -> tuple[Bools, Bools]:
     """The arcs that carry flow, and those of them that are at a bound."""
     carrying = flow != 0
@@ -119,8 +123,8 @@ def _draw_arcs(
             *at.T, *heading.T, color=shades[kind], angles="xy", pivot="mid", scale=1 / size, zorder=2, **shape
         )
     for j in range(problem.arcs if problem.arcs <= LABELLED_ARCS else 0):
-        capacity = f"{problem.upper[j]:.3g}" if np.isfinite(problem.upper[j]) else "∞"
-        text = f"≤ {capacity}" if flow is None else f"{amount[j]:.3g} / {capacity}"
+        capacity = _short(problem.upper[j])
+        text = f"≤ {capacity}" if flow is None else f"{_short(amount[j])} / {capacity}"
         frame = {"color": "white", "pad": 1}
         axes.text(*curves[j, 8], text, fontsize=8, ha="center", va="center", bbox=frame, zorder=3)
     return [Line2D([], [], color=shades[k], linewidth=2, label=names[k]) for k in np.unique(kind)]
@@ -184,7 +188,9 @@ def _draw_nodes(
             )
             keys.append(key("off balance", "o", ORANGE))
     for v in range(problem.nodes if labelled else 0):
-        text = as_text(problem.node_labels[v]) + (f" ({problem.supply[v]:+.3g})" if problem.supply[v] else "")
+        text = as_text(problem.node_labels[v]) + (
+            f" ({_short(problem.supply[v], '+')})" if problem.supply[v] else ""
+        )
         frame = {"color": "white", "alpha": 0.7, "pad": 0.5}
         axes.annotate(text, points[v], (0, 12), textcoords="offset points", ha="center", bbox=frame, zorder=5)
     return keys
