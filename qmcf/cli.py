@@ -15,7 +15,8 @@ from numba.core import event
 import qmcf
 from qmcf._display import printable
 from qmcf._errors import InputError, MissingExtraError
-from qmcf.solve import METHODS, ORDERINGS
+from qmcf.linalg.ordering import ORDERINGS
+from qmcf.solve import METHODS
 
 FIELDS = ("status", "objective", "lower_bound", "gap", "iterations", "seconds")
 
@@ -85,12 +86,16 @@ def _generate(options: argparse.Namespace) -> int:
     problem = qmcf.netgen(options.name)
     Path(options.out).mkdir(parents=True, exist_ok=True)
     path = Path(options.out) / f"{options.name}.dmx{'.gz' * options.gzip}"
+    if path.exists() and qmcf.read(path) != problem:  # the real instances have the same names
+        raise InputError(f"{path} holds another instance; remove it, or choose another folder with --out")
     qmcf.write(problem, path)
     print(f"Wrote {printable(str(path))} and its .qfc")
     return 0
 
 
 def _verify(options: argparse.Namespace) -> int:
+    if not options.problem:
+        _refuse_file_options(options)
     verdict = qmcf.verify(qmcf.load(options.solution), _problem(options) if options.problem else None)
     print(f"{'Verified' if verdict else 'Not verified'}: {verdict.reason}")
     return not verdict
@@ -112,8 +117,15 @@ def _lp(options: argparse.Namespace) -> int:
 def _problem(options: argparse.Namespace) -> qmcf.Problem:
     name = options.problem
     if name.lower().startswith("netgen-") and not Path(name).suffix and not Path(name).exists():
+        _refuse_file_options(options)
         return qmcf.netgen(name).replace(notes=["generated from the name, with no file or .qfc"])
     return qmcf.read(name, options.nodes, qfc=options.qfc, decimal=options.decimal, encoding=options.encoding)
+
+
+def _refuse_file_options(options: argparse.Namespace) -> None:
+    for option in ("nodes", "qfc", "decimal", "encoding"):
+        if getattr(options, option):
+            raise InputError(f"--{option} goes with a problem's file, and none is given")
 
 
 def _check_outputs(inputs: list[str | None], outputs: list[str | None]) -> None:

@@ -20,6 +20,7 @@ MAX_NODES = 2**26
 MAX_ARCS = 2**28
 MAX_MAGNITUDE = 1e100  # a flow squared times a cost must still be a finite number
 DATA = ("tail", "head", "supply", "cost", "quadratic", "lower", "upper")
+NOT_REAL = {"c", "m", "M"}  # NumPy would turn these kinds into real parts, or ticks of some clock
 
 
 class Network(NamedTuple):
@@ -196,11 +197,11 @@ def check_size(nodes: int, arcs: int) -> None:
 def vector(field: str, values: ArrayLike, length: int | None = None) -> Floats:
     """A new vector of floats. With `length`, its size is checked and a single number is repeated."""
     try:
-        if np.iscomplexobj(values):
-            raise ValueError("they are complex")
+        if (kind := np.asarray(values).dtype).kind in NOT_REAL:
+            raise ValueError(f"they are {kind}")
         array = np.array(values, np.float64)
         if hasattr(values, "filled"):  # a masked entry is no number
-            array[np.ma.getmaskarray(values)] = np.nan
+            array[np.ma.getmask(np.ma.asarray(values))] = np.nan
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{field} must hold real numbers: {error}") from None
     if array.ndim == 0 and length is not None:
@@ -261,6 +262,10 @@ def _labels(field: str, labels: Iterable[Hashable] | None, count: int) -> tuple[
     kept = labels if isinstance(labels, range) else tuple(labels)
     if len(kept) != count:
         raise InputError(f"{field} has {len(kept)} entries where {count} are needed")
+    try:
+        hash(kept)
+    except TypeError as error:
+        raise InputError(f"{field} must be hashable, as text, numbers and tuples are: {error}") from None
     if field == "node_labels" and isinstance(kept, tuple) and len(set(kept)) != count:
         raise InputError("node_labels names a node twice")
     return kept

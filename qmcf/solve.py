@@ -22,11 +22,11 @@ from qmcf.flows.feasibility import Infeasible
 from qmcf.flows.pricing import prices_of
 from qmcf.flows.projection import reroute
 from qmcf.flows.task import Task, Unbounded
+from qmcf.linalg.ordering import ORDERINGS
 from qmcf.problem import Problem, finite_vector, network_of
 from qmcf.solution import Cut, Solution, Status
 
 METHODS = (*EXACT, *PRESETS)
-ORDERINGS = ("mmd", "rcm", "natural")
 NO_FLOW = "no feasible flow was found by then"
 FINISHING_WORK = 30_000_000  # arcs that a stopped run may visit to make its flow feasible: about 0.3 s
 
@@ -52,6 +52,7 @@ def solve(
     """
     network_of(problem)
     check_number("tol", tol)
+    tol = float(tol)
     run = _runner(problem, method, ordering)
     monitor = Monitor(max_iter, time_limit, progress)
     start = _start(problem, warm_start)
@@ -89,7 +90,7 @@ def _runner(problem: Problem, method: str | Rule | Scheme, ordering: str | None)
     name = method.lower() if isinstance(method, str) else repr(method)
     if isinstance(method, str) and name not in METHODS:
         raise InputError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
-    if ordering is not None and (name != "ipm" or ordering not in ORDERINGS):
+    if ordering is not None and (name != "ipm" or ordering not in list(ORDERINGS)):
         raise InputError(f"ordering is one of {', '.join(ORDERINGS)}, and goes with method='ipm'")
     if name == "simplex" and (quadratic := np.count_nonzero(problem.quadratic)):
         raise InputError(f"simplex solves linear problems, but {quadratic:,} arcs have a quadratic cost")

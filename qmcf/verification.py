@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qmcf._errors import InputError
 from qmcf.certificate import BALANCE, certify, shortfall
 from qmcf.problem import Problem, network_of
 from qmcf.solution import Cut, Cycle, Solution, Status
@@ -23,6 +24,8 @@ class Verdict:
 
 def verify(solution: Solution, problem: Problem | None = None) -> Verdict:
     """Recompute the proof of a solution's status and interval, for `problem` or else its own."""
+    if not isinstance(solution, Solution):
+        raise InputError(f"verify takes a Solution, not a {type(solution).__name__}; qmcf.load reads one")
     problem = solution.problem if problem is None else problem
     network_of(problem)
     if problem != solution.problem:
@@ -42,6 +45,8 @@ def verify(solution: Solution, problem: Problem | None = None) -> Verdict:
         claimed, found = getattr(solution, field), getattr(certificate, field)
         if not math.isclose(claimed, found, rel_tol=1e-12, abs_tol=1e-12):
             return Verdict(False, f"its {field} is {found!r}, not the {claimed!r} that it claims")
+    if solution.error_bound < certificate.error_bound * (1 - 1e-9):
+        return Verdict(False, f"its error_bound is {certificate.error_bound!r}, above the one that it claims")
     if solution.status == Status.OPTIMAL and not certificate.proves(solution.tol):
         return Verdict(
             False, f"its gap of {certificate.gap:.3g} does not prove it optimal to {solution.tol:g}"

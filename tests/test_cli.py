@@ -142,3 +142,17 @@ def test_absurd_files_are_refused_under_a_memory_cap(tmp_path):
             command, cwd=tmp_path, env=os.environ | {"OMP_NUM_THREADS": "1"}, capture_output=True, text=True
         )
         assert done.returncode == 2 and cause in done.stderr
+
+
+def test_generate_spares_another_instance_of_the_same_name(run):
+    assert run(f"generate {NAME}")[0] == run(f"generate {NAME}")[0] == 0
+    other = qmcf.random_problem(5, 12)
+    qmcf.write(other, f"{NAME}.dmx")
+    code, _, (error,) = run(f"generate {NAME}")
+    assert code == 2 and "another instance" in error and qmcf.read(f"{NAME}.dmx") == other
+
+
+@pytest.mark.parametrize("command", [f"solve {NAME} --qfc a.qfc", "verify s.json --nodes n.csv"])
+def test_a_files_options_are_refused_without_the_file(run, command):
+    code, _, (error,) = run(command)
+    assert code == 2 and "none is given" in error

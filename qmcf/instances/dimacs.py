@@ -1,5 +1,6 @@
 """DIMACS min-cost flow files, with quadratic costs in a `.qfc` beside them or as a sixth number."""
 
+import re
 import warnings
 from contextlib import ExitStack
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 from qmcf._errors import InputError
 from qmcf._files import PathLike
 from qmcf._jit import Floats
-from qmcf.instances.text import NUMBER, file_error, quoted, read_text, shortest, writing
+from qmcf.instances.text import NUMBER, file_error, is_table, quoted, read_text, shortest, writing
 from qmcf.problem import MAX_MAGNITUDE, EntryError, Problem, check_size, network_of
 
 
@@ -67,6 +68,8 @@ def write(problem: Problem, path: PathLike, *, inline: bool = False) -> None:
     net = network_of(problem)
     if ".qfc" in [suffix.lower() for suffix in Path(path).suffixes[-2:]]:
         raise InputError(f"{path}: name the DIMACS file; its .qfc is written beside it")
+    if is_table(path):
+        raise InputError(f"{path}: write makes DIMACS files; write_csv makes tables")
     columns: list[Any] = [net.tail + 1, net.head + 1, net.lower, net.upper, net.cost] + [
         net.quadratic
     ] * inline
@@ -205,8 +208,8 @@ def _read_qfc(path: PathLike, arcs: int) -> Floats:
 
 
 def _stem(path: PathLike) -> str:
-    name = Path(path).name
-    return Path(name[:-3] if name.lower().endswith(".gz") else name).stem
+    """The name without its endings. Digits are not one, or `run_0.5` and `run_0.7` would share a .qfc."""
+    return re.sub(r"(?<=.)(\.[a-z]\w*)?(\.gz)?$", "", Path(path).name, count=1, flags=re.IGNORECASE)
 
 
 def _companions(path: PathLike) -> list[Path]:

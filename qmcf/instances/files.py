@@ -1,10 +1,9 @@
 """One call for every kind of problem file."""
 
-from pathlib import Path
-
 from qmcf._errors import InputError
 from qmcf._files import PathLike
 from qmcf.instances.dimacs import read_dimacs
+from qmcf.instances.text import is_table
 from qmcf.problem import Problem
 
 
@@ -21,7 +20,7 @@ def read(
     A DIMACS file's quadratic costs come from `qfc`, or else from the `.qfc` beside it. `decimal` and
     `encoding` settle what a CSV file leaves in doubt. The problem's `notes` say what was found and assumed.
     """
-    if nodes is not None or Path(path).name.lower().removesuffix(".gz").endswith((".csv", ".tsv")):
+    if nodes is not None or is_table(path):
         from qmcf.instances.csv_files import read_csv
 
         if qfc is not None:

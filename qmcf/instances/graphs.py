@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qmcf._errors import InputError, require
-from qmcf.problem import EntryError, Problem, network_of, vector
+from qmcf.instances.tables import ARC_COLUMNS, NODE_COLUMNS, match_columns
+from qmcf.problem import NOT_REAL, EntryError, Problem, network_of, vector
 from qmcf.solution import Solution
 
 
@@ -33,12 +34,18 @@ def from_networkx(
         for label, attributes in items:
             value = attributes.get(name)
             try:
+                if isinstance(value, np.generic) and value.dtype.kind in NOT_REAL:
+                    raise TypeError
                 values.append(default if value is None else float(value))
             except (TypeError, ValueError, OverflowError):
                 raise InputError(f"{kind} {label!r}: {name} {value!r} is not a number") from None
         return values
 
     arcs = [(edge[:-1], edge[-1]) for edge in edges]
+    notes = _near_misses(
+        "edge", arcs, {"cost": weight, "upper": capacity, "quadratic": quadratic, "lower": lower}
+    )
+    notes += _near_misses("node", graph.nodes(data=True), {"supply": demand, "demand": demand})
     try:
         return Problem(
             [index[edge[0]] for edge in edges],
@@ -51,6 +58,7 @@ def from_networkx(
             name=graph.name,
             node_labels=index,
             arc_labels=labels,
+            notes=notes,
         )
     except EntryError as error:
         where = (
@@ -59,6 +67,19 @@ def from_networkx(
             else f"edge {labels[error.index]!r}"
         )
         raise InputError(f"{where}: {error.cause}") from None
+
+
+def _near_misses(kind: str, items: Any, read_from: dict[str, str]) -> list[str]:
+    """Notes on attributes that a table would use and NetworkX's names leave out, such as `cost`."""
+    names = list(dict.fromkeys(name for _, attributes in items for name in attributes))
+    found = match_columns(names, ARC_COLUMNS | NODE_COLUMNS)
+    return [
+        f"the {kind} attribute {names[place]!r} is not used; {used!r} is"
+        for field, used in read_from.items()
+        if used not in names
+        for place in found.get(field, ())
+        if names[place] not in read_from.values()
+    ]
 
 
 def to_networkx(subject: Problem | Solution) -> Any:
@@ -81,6 +102,8 @@ def to_networkx(subject: Problem | Solution) -> Any:
         on_arcs |= {"flow": subject.flow, "reduced_cost": subject.reduced_cost}
 
     labels = problem.node_labels
+    if isinstance(labels, tuple) and None in labels:
+        raise InputError("NetworkX has no node None; rename it")
     edges: list[Any] = [
         (labels[t], labels[h]) for t, h in zip(problem.tail.tolist(), problem.head.tolist(), strict=True)
     ]
@@ -114,9 +137,12 @@ def from_incidence(
 
     An empty column is a loop. NetworkX's oriented incidence matrix has the opposite sign.
     """
-    from scipy.sparse import csc_array
+    from scipy.sparse import csc_array, issparse
 
     try:
+        matrix = matrix if issparse(matrix) else np.asarray(matrix)  # SciPy takes a tuple for a shape
+        if matrix.dtype.kind in NOT_REAL:
+            raise TypeError(f"they are {matrix.dtype}")
         columns = csc_array(matrix, dtype=float, copy=True)
     except (TypeError, ValueError) as error:
         raise InputError(

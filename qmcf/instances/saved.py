@@ -53,11 +53,12 @@ def save(solution: Solution, path: PathLike) -> None:
 
 def load(path: PathLike) -> Solution:
     """Read a saved solution. Its claims are taken as they stand; `verify` checks them."""
+    text = read_text(path)[0]
     try:
-        document = json.loads(read_text(path)[0])
+        document = json.loads(text)
     except json.JSONDecodeError as error:
         raise file_error(path, error.lineno, f"not a whole saved solution ({error.msg})") from None
-    except RecursionError:
+    except (RecursionError, ValueError):  # nested too deep, or a number of thousands of digits
         document = None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise file_error(path, None, "this is not a saved qmcf solution")

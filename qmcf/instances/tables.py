@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Callable, Hashable, Sequence
+from fractions import Fraction
 from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from qmcf._display import listing
 from qmcf._errors import InputError, require
-from qmcf._jit import Floats
-from qmcf.problem import EntryError, Problem, network_of
+from qmcf._jit import Floats, Ints
+from qmcf.problem import NOT_REAL, EntryError, Problem, network_of
 from qmcf.solution import Solution
 
 ARC_COLUMNS = {
@@ -40,7 +42,7 @@ class Table(NamedTuple):
 
 def match_columns(header: Sequence[Any], known: dict[str, str]) -> dict[str, list[int]]:
     """For each standard name, the columns that could be meant. Case, punctuation and units do not count."""
-    names = [re.sub(r"\(.*\)|\[.*\]|[^a-z0-9]", "", str(name).lower()) for name in header]
+    names = [re.sub(r"(?s)\(.*\)|\[.*\]|[^a-z0-9]", "", str(name).lower()) for name in header]
     if "v" not in names:  # alone, u is the upper bound; beside v it is the tail
         names = ["ub" if name == "u" else name for name in names]
     found = {}
@@ -94,6 +96,8 @@ def assemble(arcs: Table, nodes: Table | None, name: str = "") -> Problem:
     if nodes:
         supply[: len(listed)] = filled(nodes, "supply") - filled(nodes, "demand")
     tail, head = (np.fromiter(map(index.__getitem__, ends), np.int64, len(ends)) for ends in (tails, heads))
+    if nodes:
+        notes += _mismatches(list(index), len(listed), supply, np.concatenate([tail, head]))
     data = [filled(arcs, field) for field in ("cost", "quadratic", "lower", "upper")]
     if "quadratic" not in arcs.columns:
         notes.append("no column 'quadratic', so every arc is linear")
@@ -113,6 +117,16 @@ def assemble(arcs: Table, nodes: Table | None, name: str = "") -> Problem:
         raise InputError(f"{table.where(error.index)}: {error.cause}") from None
 
 
+def _mismatches(labels: list[Hashable], listed: int, supply: Floats, ends: Ints) -> list[str]:
+    """Notes on nodes that only one table has: a misspelt label or a row of totals shows up here."""
+    alone = np.flatnonzero((np.bincount(ends, minlength=len(labels)) == 0) & (supply != 0))
+    found = (
+        ("nodes with a supply and no arc", alone),
+        ("nodes that only the arcs name, so their supply is 0", np.arange(listed, len(labels))),
+    )
+    return [f"{remark}: {listing(nodes, labels)}" for remark, nodes in found if len(nodes)]
+
+
 def from_frames(arcs: Any, nodes: Any = None) -> Problem:
     """A problem from pandas frames, with the columns of the CSV format. A missing value takes the default.
 
@@ -124,11 +138,16 @@ def from_frames(arcs: Any, nodes: Any = None) -> Problem:
     if isinstance(nodes, dict):
         nodes = pandas.DataFrame({"node": list(nodes), "supply": list(nodes.values())})
     elif isinstance(nodes, pandas.Series):
-        nodes = nodes.to_frame("demand" if str(nodes.name).lower() == "demand" else "supply")
+        nodes = nodes.to_frame(
+            "demand" if "demand" in match_columns([nodes.name], NODE_COLUMNS) else "supply"
+        )
     elif nodes is not None and not isinstance(nodes, pandas.DataFrame):
         raise InputError(f"nodes must be a DataFrame, a Series or a dict, not a {type(nodes).__name__}")
     if nodes is not None and "node" not in match_columns(nodes.columns, NODE_COLUMNS):
         nodes = nodes.assign(node=list(nodes.index))
+    in_index, in_columns = (match_columns(names, ARC_COLUMNS) for names in (arcs.index.names, arcs.columns))
+    if {"tail", "head"} <= in_index.keys() - in_columns.keys():
+        arcs = arcs.reset_index()
     arc_table = _frame_table(arcs, ARC_COLUMNS, "arcs")
     if not arcs.index.equals(pandas.RangeIndex(len(arcs))):
         arc_table.columns.setdefault("arc", list(arcs.index))
@@ -141,7 +160,11 @@ def _frame_table(frame: Any, known: dict[str, str], name: str) -> Table:
     for field, place in chosen.items():
         column = frame.iloc[:, place]
         if field in DEFAULTS:
+            if column.dtype == object:  # pandas does not take a Fraction for a number
+                column = column.map(lambda cell: float(cell) if isinstance(cell, Fraction) else cell)
             numbers = require("pandas", "lab").to_numeric(column, errors="coerce")
+            if {column.dtype.kind, numbers.dtype.kind} & NOT_REAL:
+                raise InputError(f"{name}: {field} holds {column.dtype}, not real numbers")
             table.columns[field] = numbers.to_numpy(float, na_value=np.nan)
             wrong = np.isnan(table.columns[field]) & column.notna().to_numpy()
         else:

@@ -36,6 +36,11 @@ def file_error(path: PathLike, line: int | None, cause: str) -> InputError:
     return InputError(f"{os.fspath(path)}{'' if line is None else f', line {line}'}: {cause}")
 
 
+def is_table(path: PathLike) -> bool:
+    """Whether the name is that of a CSV file."""
+    return os.fspath(path).lower().removesuffix(".gz").endswith((".csv", ".tsv"))
+
+
 def quoted(text: str) -> str:
     """A piece of the user's file, short enough for a message."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
@@ -52,6 +57,8 @@ def read_text(path: PathLike, encoding: str | None = None, expected: int = 0) ->
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if marked is None and (head := raw[:400]).count(0) > len(head) // 4:
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if raw.startswith(codecs.BOM_UTF8):
+        encoding = None
     guessed = False
     try:
         text = raw.decode(marked or encoding or "utf-8")
@@ -62,11 +69,23 @@ def read_text(path: PathLike, encoding: str | None = None, expected: int = 0) ->
             raise file_error(
                 path, None, f"it is cut off or not {marked or encoding}: {error.reason}"
             ) from None
-        text, guessed = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", "backslashreplace"), True
+        text, guessed = _decode_as_windows(raw), True
     if "\0" in text:
         raise file_error(path, None, "this is not a text file")
     text = text.lstrip("\ufeff").removesuffix("\x1a")  # DOS ends a file with Ctrl-Z
     return text.replace("\r\n", "\n").replace("\r", "\n"), guessed
+
+
+def _decode_as_windows(raw: bytes) -> str:
+    """Windows-1252: all of it, or only the stray bytes of what is mostly UTF-8."""
+    text = raw.decode("utf-8", "surrogateescape")
+    sound = raw.decode("utf-8", "ignore")
+    accents = len(sound) - len(sound.encode("ascii", "ignore"))
+    if accents < len(text) - len(sound) and not raw.startswith(codecs.BOM_UTF8):
+        return raw.decode("cp1252", "backslashreplace")
+    return text.translate(
+        {0xDC00 + b: bytes([b]).decode("cp1252", "backslashreplace") for b in range(128, 256)}
+    )
 
 
 def _read_bytes(path: PathLike, allowed: int) -> bytes:

@@ -137,3 +137,12 @@ def test_faults_name_the_file_the_line_and_the_cause(tmp_path, old, new, message
 def test_what_is_not_a_sound_file_is_refused(tmp_path, content, message):
     with pytest.raises(qmcf.InputError, match=message):
         read(tmp_path, content)
+
+
+def test_names_that_differ_after_a_point_keep_their_own_qfc(tmp_path):
+    problems = {f"run_0.{k}": qmcf.random_problem(5, 12, seed=k) for k in (5, 7)}
+    for name, p in problems.items():
+        qmcf.write(p, tmp_path / name)
+    assert {name: qmcf.read(tmp_path / name) for name in problems} == problems
+    with pytest.raises(qmcf.InputError, match="write_csv"):
+        qmcf.write(p, tmp_path / "p.csv")

@@ -51,9 +51,39 @@ def test_failures_raise_networkx_exceptions():
         qmcf.from_networkx(nx.DiGraph([("a", "b", {"quadratic": -1})]))
 
 
+def test_attributes_under_other_names_are_noted():
+    graph = nx.DiGraph([("a", "b", {"cost": 1, "colour": "red"})])
+    graph.nodes["a"]["supply"] = 1
+    assert qmcf.from_networkx(graph).notes == (
+        "the edge attribute 'cost' is not used; 'weight' is",
+        "the node attribute 'supply' is not used; 'demand' is",
+    )
+    assert not qmcf.from_networkx(graph, demand="supply", weight="cost").notes
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: qmcf.Problem([0], [1], [0, 0], np.array([1], "m8[h]")), "timedelta"),
+        (lambda: qmcf.Problem([0], [1], [0, 0], 1, arc_labels=[[1]]), "hashable"),
+        (lambda: qmcf.from_incidence([[1 + 1j], [-1]], [0, 0], 1), "complex"),
+        (lambda: qmcf.from_networkx(nx.DiGraph([(0, 1, {"weight": np.complex128(1j)})])), "not a number"),
+        (lambda: qmcf.to_networkx(qmcf.Problem([0], [1], [0, 0], 1, node_labels=[None, 1])), "no node None"),
+    ],
+)
+def test_what_cannot_be_converted_is_named(call, message):
+    with pytest.raises(qmcf.InputError, match=message):
+        call()
+
+
 def test_incidence_matrices():
     p = qmcf.random_problem(8, 30)
-    for matrix in (p.incidence(), p.incidence().tocoo(), p.incidence().toarray()):
+    for matrix in (
+        p.incidence(),
+        p.incidence().tocoo(),
+        p.incidence().toarray(),
+        tuple(p.incidence().toarray()),
+    ):
         assert qmcf.from_incidence(matrix, p.supply, p.cost, p.quadratic, p.lower, p.upper) == p
     for column in ([1, 1, -1], [2, -2, 0], [1, 0, 0], [1, -1, 0.5]):
         with pytest.raises(qmcf.InputError, match="column 1 of the incidence matrix"):

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 from pathlib import Path
 
@@ -25,6 +26,24 @@ def test_a_solution_comes_back_whole(tmp_path, name, p):
     np.testing.assert_equal(
         vars(back) | {"history": vars(back.history)}, vars(s) | {"history": vars(s.history)}
     )
+
+
+def test_a_numpy_tolerance_is_saved(tmp_path):
+    qmcf.save(qmcf.solve(P, tol=np.float32(2**-20)), tmp_path / "s.json")
+    assert qmcf.load(tmp_path / "s.json").tol == 2**-20
+
+
+def test_what_is_not_a_solution_is_refused(tmp_path):
+    (tmp_path / "s.json").write_text("1" * 5000)
+    with pytest.raises(qmcf.InputError, match="not a saved qmcf solution"):
+        qmcf.load(tmp_path / "s.json")
+    with pytest.raises(qmcf.InputError, match="takes a Solution"):
+        qmcf.verify("s.json")
+
+
+def test_an_understated_error_bound_is_caught():
+    s = qmcf.solve(qmcf.netgen())
+    assert qmcf.verify(s) and "error_bound" in qmcf.verify(dataclasses.replace(s, error_bound=0.0)).reason
 
 
 def test_a_file_of_version_1_opens():

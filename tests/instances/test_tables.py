@@ -1,6 +1,8 @@
 import csv
 import gzip
 import re
+import unicodedata
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
@@ -51,6 +53,11 @@ HABITS = {
     ),
     "demand": lambda text: text.replace(NODES, "id,demand\nKöln,-2.5\n007,0\nC,2.5\n"),
     "exponents": lambda text: text.replace("1000", "1e3"),
+    "comment as header": lambda text: "# " + text.replace(",", " "),
+    "title with years": lambda text: "From;2020;To;2021\n" + text.replace(",", ";"),
+    "wrapped header": lambda text: text.replace("cost", '"Unit cost\n(EUR,\nnet)"'),
+    "decomposed accents": lambda text: unicodedata.normalize("NFD", text),
+    "stray byte": lambda text: b"Prices in \x80\n" + text.encode(),
     "no final newline": str.rstrip,
     "packed": lambda text: gzip.compress(text.encode()),
 }
@@ -74,6 +81,63 @@ def test_assumptions_are_noted(tmp_path):
         ]
         == "Łódź"
     )
+
+
+@pytest.mark.parametrize(
+    ("arcs", "nodes", "note"),
+    [
+        (ARCS, NODES.replace("Köln", "Koln"), "no arc: Koln"),
+        (ARCS, NODES.replace("Köln", "Koln"), "their supply is 0: Köln"),
+        (ARCS, NODES + "Total,5\n", "no arc: Total"),
+        (ARCS.replace("lower", ""), NODES, "column 5 of arcs.csv has no name"),
+    ],
+)
+def test_likely_slips_are_noted(tmp_path, arcs, nodes, note):
+    assert not read(tmp_path).notes
+    assert note in " ".join(read(tmp_path, arcs, nodes).notes)
+
+
+def test_labels_that_look_the_same_are_one_node(tmp_path):
+    p = read(tmp_path, "from,to\nNew\xa0York,C\u200b\n", "node,supply\nNew York,1\nC,-1\n")
+    assert p.node_labels == ("New York", "C")
+    assert read(tmp_path, ARCS.encode("utf-8-sig"), NODES.encode("cp1250"), encoding="cp1250") == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("arcs", "message"),
+    [
+        ("source,sink,5\na,b,1\n", "no header"),
+        ("from to unit cost\na b 1\n", "line 2: fewer cells"),
+        ("from to unit cost\na b 1 \n", "line 2: fewer cells"),
+    ],
+)
+def test_a_header_that_would_shift_the_data_is_refused(tmp_path, arcs, message):
+    with pytest.raises(qmcf.InputError, match=message):
+        read(tmp_path, arcs)
+
+
+def test_either_file_may_prove_the_decimal_mark(tmp_path):
+    p = read(tmp_path, "from\tto\tcap\na\tb\t1.000\n", "node\tsupply\na\t2,5\nb\t-2,5\n")
+    assert (p.upper[0], p.supply[0]) == (1000, 2.5)
+
+
+def test_an_export_that_would_lose_something_is_refused(tmp_path):
+    path = tmp_path / "a.csv"
+    for subject, paths, message in [
+        (EXPECTED.replace(node_labels=[7, "7", 8]), [path], "look the same"),
+        (EXPECTED.replace(node_labels=[" ", "7", 8]), [path], "empty cell"),
+        (EXPECTED, [path, path], "one for each"),
+        (EXPECTED, [], "needs a file"),
+    ]:
+        with pytest.raises(qmcf.InputError, match=message):
+            qmcf.write_csv(subject, *paths)
+    assert not path.exists()
+
+
+def test_frames_as_people_have_them():
+    arcs = pd.DataFrame({"from": ["a"], "to": ["b"], "cost": [Fraction(1, 4)]}).set_index(["from", "to"])
+    p = qmcf.from_frames(arcs, pd.Series({"a": -1, "b": 1}, name="Demand (t)"))
+    assert p == qmcf.Problem([0], [1], [1, -1], 0.25)
 
 
 def test_a_doubtful_decimal_mark_is_asked_for(tmp_path):
@@ -136,6 +200,8 @@ def test_frames_go_in_and_come_back_under_their_labels():
     ("change", "message"),
     [
         ({"cost": [1, "x"]}, "arcs, row 1: cost 'x' is not a number"),
+        ({"cost": pd.to_timedelta([1, 2], "h")}, "cost holds timedelta"),
+        ({"cost": [1j, 2]}, "cost holds complex"),
         ({"head": [None, 1]}, "row 0: head is empty"),
     ],
 )
