@@ -2,6 +2,7 @@
 
 import _thread
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -78,8 +79,9 @@ def slider() -> None:
 
 def interrupt(problem: qmcf.Problem, method: str) -> None:
     qmcf.solve(problem, method, max_iter=1, progress=False)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
     threading.Timer(1.0, _thread.interrupt_main).start()
-    solution = qmcf.solve(problem, method, progress=False)
+    solution = qmcf.solve(problem, method, time_limit=30, progress=False)
     print(f"{problem.name}, {method}: {solution.status} {solution.seconds - 1:.2f} s after Ctrl-C")
 
 

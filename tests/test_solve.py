@@ -122,6 +122,25 @@ def test_a_cycle_that_costs_only_rounding_is_not_unbounded():
     assert qmcf.solve(p).objective == pytest.approx(-0.3)
 
 
+def test_a_long_chain_of_negative_costs():
+    nodes = 20_000
+    supply = np.zeros(nodes)
+    supply[[0, -1]] = 2.5, -2.5
+    s = qmcf.solve(qmcf.Problem(range(nodes - 1), range(1, nodes), supply, -1, [1] + [0] * (nodes - 2)))
+    assert s.status == "optimal" and s.objective == pytest.approx(2.5**2 / 2 - 2.5 * (nodes - 1))
+
+
+@pytest.mark.parametrize("method", ["auto", "ipm"])
+def test_penalty_arcs_that_stay_empty_change_nothing(method):
+    p = qmcf.grid_problem(20, singular=0.5)
+    others = np.arange(1, p.nodes)
+    extra = {"tail": others, "head": 0 * others, "cost": 1e9, "quadratic": 0, "lower": 0, "upper": np.inf}
+    padded = p.replace(**{k: np.append(getattr(p, k), v + 0 * others) for k, v in extra.items()})
+    s = qmcf.solve(padded, method)
+    assert_optimal(padded, s)
+    assert s.objective == pytest.approx(qmcf.solve(p).objective, rel=2e-8)
+
+
 def test_simplex_is_exact_over_eighteen_orders_of_magnitude():
     p = qmcf.netgen(singular=1000)
     p = p.replace(cost=p.cost * 1e-6, upper=p.upper.sum())
@@ -197,7 +216,7 @@ def test_ctrl_c_returns_the_best_so_far():
     qmcf.solve(p, endless, max_iter=10)
     timer = threading.Timer(0.5, _thread.interrupt_main)
     timer.start()
-    s = qmcf.solve(p, endless, progress=False)
+    s = qmcf.solve(p, endless, time_limit=120, progress=False)
     assert s.status == "interrupted"
     assert_interval(p, s)
     with pytest.raises(KeyboardInterrupt):  # the usual handler is back

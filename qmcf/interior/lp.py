@@ -53,10 +53,11 @@ class LinearSolution:
 
 def solve_lp(
     program: LinearProgram | PathLike,
-    ordering: str = "mmd",
     tol: float = 1e-8,
     max_iter: int | None = None,
     time_limit: float | None = None,
+    *,
+    ordering: str = "mmd",
 ) -> LinearSolution:
     """Solve a linear program, or the one in an MPS file, under the ordering "mmd", "rcm" or "natural".
 

@@ -65,7 +65,9 @@ def here(jobs: Mapping[int, Job]) -> Outcomes:
 def in_processes(jobs: Mapping[int, Job], workers: int | None) -> Outcomes:
     """Run in new processes. Each has a pool to itself, so a crash takes only the run that caused it."""
     loky = require("loky", "lab")
-    waiting, running, idle, pools = list(jobs)[::-1], {}, [], []
+    waiting, pools = list(jobs)[::-1], []
+    running: dict[Any, tuple[Any, int]] = {}
+    idle: list[Any] = []
     try:
         while waiting or running:
             while waiting and len(running) < (workers or loky.cpu_count()):

@@ -56,7 +56,7 @@ _COUNTS = {
 
 @dataclass(frozen=True)
 class LeastSquaresResult:
-    """The best x found. Both norms are recomputed from it, with the caller's A and b.
+    """The best x found. The norms of r = b - A x and of A'r are recomputed from it and the caller's data.
 
     `status` is "converged", "iteration_limit", "time_limit", "memory_limit" or "stalled". `seconds`
     includes `setup_seconds`. `details` holds what the set-up chose: `nnz` and `shift` of an incomplete

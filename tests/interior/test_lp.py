@@ -37,7 +37,7 @@ def least(prices, lower, upper):
 
 @pytest.mark.parametrize("ordering", ["mmd", "rcm", "natural"])
 def test_a_program_worked_by_hand(ordering):
-    solution = solve_lp(TEXTBOOK, ordering)
+    solution = solve_lp(TEXTBOOK, ordering=ordering)
     assert solution.status == "optimal"
     assert (solution.objective, solution.lower_bound) == pytest.approx((37, 37), rel=1e-8)
     np.testing.assert_allclose([*solution.x, *solution.y], [2, 6, 0, 1.5, 1], atol=1e-6)
@@ -152,7 +152,7 @@ def test_the_score_refuses_wrong_answers():
         (lambda: LinearProgram([[1, 2]], [1, 2, 3]), "cost must be one number or 2"),
         (lambda: LinearProgram([[1, 2]], [1, np.nan]), r"cost\[1\] cannot be nan"),
         (lambda: LinearProgram([[1, 2]], 0, lower=np.inf), r"lower\[0\] cannot be inf"),
-        (lambda: solve_lp(TEXTBOOK, "amd"), "unknown ordering"),
+        (lambda: solve_lp(TEXTBOOK, ordering="amd"), "unknown ordering"),
         (lambda: solve_lp(TEXTBOOK, tol=0), "tol must be"),
         (lambda: solve_lp(TEXTBOOK, max_iter=-1), "max_iter must be"),
         (lambda: solve_lp(TEXTBOOK, time_limit=np.nan), "time_limit must be"),

@@ -78,6 +78,7 @@ def test_limits_and_an_unreachable_tolerance_get_their_status(solver):
     result = least_squares(A, b, *solver, tol=0, max_iter=1)
     assert (result.status, result.iterations, result.converged) == ("iteration_limit", 1, False)
     assert result.residual_norm == pytest.approx(np.linalg.norm(b - A @ result.x))
+    assert result.gradient_norm == pytest.approx(np.linalg.norm(A.T @ (b - A @ result.x)))
     assert result.residual_norm <= np.linalg.norm(b) * (1 + 1e-15)
     assert least_squares(A, b, *solver, time_limit=0).status == "time_limit"
     result = least_squares(A, b, *solver, tol=1e-22)
