@@ -33,7 +33,7 @@ class Newton:
         self._work.flow[:] = 0.0 if flow is None else flow
         self._g, self._direction = np.empty(len(potential)), np.empty(len(potential))
         self._norm = self._worst = self._largest = math.inf
-        self._damping = 0.03
+        self._damping = 0.003
         self.iterative = True
         self.steps = 0
 
@@ -71,7 +71,7 @@ class Newton:
             kernels.bend(work, self._damping * self._norm / math.sqrt(len(self._g)))
             if self.iterative:
                 share = self._worst / self._largest
-                tol = max(min(0.1, share), 0.1 * goal / share)
+                tol = max(min(0.03, share), 0.1 * goal / share)
                 self.iterative = kernels.jacobi_cg(net, work, self._g, self._direction, tol, CG_ITERATIONS)
             if not self.iterative:
                 if not may_factor:
@@ -83,7 +83,7 @@ class Newton:
             self._count(length)
             if length == 0 and self._damping > 1e3:
                 break
-            self._damping = max(self._damping * (3 if length < 0.3 else 0.3 if length > 0.9 else 1), 1e-4)
+            self._damping = max(self._damping * (3 if length < 0.3 else 0.1 if length > 0.9 else 1), 1e-4)
         return self._worst <= goal * self._largest
 
     def offer(self) -> float:

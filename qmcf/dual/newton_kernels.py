@@ -95,23 +95,22 @@ def jacobi_cg(net: Network, work: Work, g: Floats, d: Floats, tol: float, most: 
     nodes = len(g)
     shift, diagonal, residual = np.zeros(nodes), np.zeros(nodes), g.copy()
     search, image = np.zeros(nodes), np.zeros(nodes)
+    sums = np.zeros((nodes, 2))  # of the arcs at a bound and inside: an index costs no wrong branch
     count = np.uint64(0)
-    lanes = np.uint64(len(free) // 4 + 1)  # four strides at once, so that neighbours share no node
-    for i in range(lanes):
-        for j in range(i, np.uint64(len(free)), lanes):
-            inside = free[j] == flow[j]
-            inner_tail[count], inner_head[count], inner_weight[count] = tail[j], head[j], curvature[j]
-            count += np.uint64(inside)
-            outside = 0.0 if inside else curvature[j]
-            shift[tail[j]] += outside
-            shift[head[j]] += outside
-    for j in range(count):
-        diagonal[inner_tail[j]] += inner_weight[j]
-        diagonal[inner_head[j]] += inner_weight[j]
+    stride = np.uint64(len(free) // 4 + 1)  # four lanes at once, so that neighbours share no node
+    for i in range(stride):
+        for lane in range(np.uint64(4)):
+            j = i + lane * stride
+            if j < len(free):
+                a, b, weight, inside = tail[j], head[j], curvature[j], np.uint64(free[j] == flow[j])
+                inner_tail[count], inner_head[count], inner_weight[count] = a, b, weight
+                count += inside
+                sums[a, inside] += weight
+                sums[b, inside] += weight
     size = energy = 0.0
     for v in range(nodes):
-        shift[v] += 1e-13 * diagonal[v]
-        diagonal[v] = 1 / (diagonal[v] + shift[v]) if shift[v] > 0 else 0.0
+        shift[v] = sums[v, 0] + 1e-13 * sums[v, 1]
+        diagonal[v] = 1 / (sums[v, 1] + shift[v]) if shift[v] > 0 else 0.0
         d[v], search[v] = 0.0, residual[v] * diagonal[v]
         energy += residual[v] * search[v]
         size += residual[v] * residual[v]
