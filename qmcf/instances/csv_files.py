@@ -30,9 +30,9 @@ GROUPED = {
 def read_csv(arcs: PathLike, nodes: PathLike | None, decimal: str | None, encoding: str | None) -> Problem:
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal is '.' or ',', not {decimal!r}")
-    sheets = [read_sheet(arcs, tables.ARC_COLUMNS, encoding)]
-    if nodes is not None:
-        sheets.append(read_sheet(nodes, tables.NODE_COLUMNS, encoding))
+    sheets = [] if nodes is None else [read_sheet(nodes, tables.NODE_COLUMNS, encoding)]
+    points = decimal == "." or (decimal is None and not _holds(sheets, ","))
+    sheets.insert(0, read_sheet(arcs, tables.ARC_COLUMNS, encoding, points))
     arc_table, *node_table = (_convert(sheet, decimal or _decimal_mark(sheet, sheets)) for sheet in sheets)
     return tables.assemble(
         arc_table, node_table[0] if node_table else None, Path(arcs).name.partition(".")[0]
@@ -91,13 +91,16 @@ def _number(text: str, mark: str) -> float | None:
     return float(text) if NUMBER.fullmatch(text) else None
 
 
+def _holds(sheets: list[Sheet], mark: str) -> bool:
+    return any(mark in "".join(sheet.cells.get(field, ())) for sheet in sheets for field in tables.DEFAULTS)
+
+
 def _decimal_mark(sheet: Sheet, sheets: list[Sheet]) -> str:
     """The mark that some number proves, here or in the other file; else the delimiter's, if that is safe."""
     usual = "," if sheet.delimiter == ";" else "."
     unusual = "." if usual == "," else ","
     alike = [sheet, *(other for other in sheets if other is not sheet and other.delimiter == sheet.delimiter)]
-    numbers = (source.cells.get(field, ()) for source in alike for field in tables.DEFAULTS)
-    if not any(unusual in "".join(cells) for cells in numbers):
+    if not _holds(alike, unusual):
         return usual
     doubtful = None
     for source in alike:
@@ -115,7 +118,7 @@ def _decimal_mark(sheet: Sheet, sheets: list[Sheet]) -> str:
 
 
 def _convert(sheet: Sheet, mark: str) -> tables.Table:
-    columns: dict[str, Any] = {}
+    columns: dict[str, Any] = dict(sheet.numbers)
     for field, cells in sheet.cells.items():
         if field in tables.DEFAULTS:
             columns[field] = _numbers(sheet, field, mark)

@@ -90,7 +90,11 @@ def write(problem: Problem, path: PathLike, *, inline: bool = False) -> None:
 def _sort_lines(path: PathLike) -> tuple[int, _Lines, _Lines]:
     nodes, arcs, header = 0, 0, None
     node_lines, arc_lines = _Lines([], []), _Lines([], [])
-    for number, raw in enumerate(read_text(path)[0].split("\n"), 1):
+    text = read_text(path)[0].rstrip("\n")
+    above, *plain_arcs = text.split("\na ")
+    if above.count("\n") + len(plain_arcs) != text.count("\n"):  # the file does not end in arcs alone
+        above, plain_arcs = text, []
+    for number, raw in enumerate(above.split("\n"), 1):
         line = raw.lstrip()
         letter = line[:1]
         if letter in ("a", "A", "n", "N") and line[1:2].isspace():
@@ -103,6 +107,8 @@ def _sort_lines(path: PathLike) -> tuple[int, _Lines, _Lines]:
             (nodes, arcs), header = _header(path, number, line), number
         elif letter not in "cC#":
             raise file_error(path, number, f"expected a DIMACS line (c, p, n or a), not {quoted(line)}")
+    arc_lines.text.extend(plain_arcs)
+    arc_lines.number.extend(range(number + 1, number + 1 + len(plain_arcs)))
     if header is None:
         raise file_error(path, None, "there is no line 'p min NODES ARCS', so this is not a DIMACS file")
     if len(arc_lines.text) != arcs:

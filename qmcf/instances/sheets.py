@@ -7,12 +7,18 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from qmcf._files import PathLike
+from qmcf._jit import Floats
 from qmcf.instances import tables
 from qmcf.instances.text import NUMBER, file_error, read_text
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 HEADER_SEARCH = 100  # lines of title that may stand above the header
+
+Columns = tuple[list[Any], Sequence[int]]
+"""Each column of a table, and each row's line."""
 
 
 class Sheet(NamedTuple):
@@ -23,9 +29,12 @@ class Sheet(NamedTuple):
     cells: dict[str, list[str]]
     lines: Sequence[int]
     notes: list[str]
+    numbers: dict[str, Floats]
+    """The columns that were read straight to numbers, and so are not in `cells`."""
 
 
-def read_sheet(path: PathLike, known: dict[str, str], encoding: str | None) -> Sheet:
+def read_sheet(path: PathLike, known: dict[str, str], encoding: str | None, points: bool = False) -> Sheet:
+    """With `points`, nothing outside the file speaks against decimal points."""
     text, guessed = read_text(path, encoding)
     line, delimiter, header = _find_header(path, text, known)
     chosen, notes = tables.choose_columns(header, known, f"{os.fspath(path)}, line {line}")
@@ -34,13 +43,17 @@ def read_sheet(path: PathLike, known: dict[str, str], encoding: str | None) -> S
             f"{Path(path).name} is not UTF-8 and was read as Windows-1252; give the encoding if it is not"
         )
     body = "".join(text.split("\n", line)[line:])
-    flat, lines = _split_plain(body, delimiter, len(header), line) or _split(
-        path, body, delimiter, header, line
+    numeric = {place for field, place in chosen.items() if field in tables.DEFAULTS}
+    columns, lines = (
+        (_parse_sound(body, delimiter, len(header), numeric, line) if points else None)
+        or _split_plain(body, delimiter, len(header), line)
+        or _split(path, body, delimiter, header, line)
     )
-    unnamed = [k + 1 for k, name in enumerate(header) if not name and "".join(flat[k :: len(header)]).strip()]
+    unnamed = [place + 1 for place, name in enumerate(header) if not name and "".join(columns[place]).strip()]
     notes += [f"column {place} of {Path(path).name} has no name and is not used" for place in unnamed]
-    cells = {field: flat[place :: len(header)] for field, place in chosen.items()}
-    return Sheet(path, delimiter, cells, lines, notes)
+    found = {field: columns[place] for field, place in chosen.items()}
+    cells = {field: column for field, column in found.items() if type(column) is list}
+    return Sheet(path, delimiter, cells, lines, notes, {f: found[f] for f in found if f not in cells})
 
 
 def _rows(text: str, delimiter: str) -> Any:
@@ -79,18 +92,33 @@ def _only_resembles_header(names: list[str], found: dict[str, list[int]], delimi
     )
 
 
-def _split_plain(body: str, delimiter: str, width: int, above: int) -> tuple[list[str], range] | None:
+def _parse_sound(body: str, delimiter: str, width: int, numeric: set[int], above: int) -> Columns | None:
+    """NumPy reads a table with a number in every numeric cell at once, and makes no string for those."""
+    rows = body.rstrip("\n").split("\n")
+    if delimiter in "; " or not numeric or not rows[0] or ' "' in body or body.count('"') % 2:
+        return None
+    kinds = [(str(place), float if place in numeric else object) for place in range(width)]
+    try:
+        table = np.loadtxt(rows, kinds, comments=None, delimiter=delimiter, quotechar='"', ndmin=1)
+    except ValueError:
+        return None
+    if len(table) != len(rows) or any(np.isnan(table[str(place)]).any() for place in numeric):
+        return None
+    columns = [table[name] if kind is float else table[name].tolist() for name, kind in kinds]
+    return columns, range(above + 1, above + 1 + len(rows))
+
+
+def _split_plain(body: str, delimiter: str, width: int, above: int) -> Columns | None:
     """All the cells at once, if no row is quoted, ragged or empty."""
     rows = body.rstrip("\n").split("\n")
     if '"' in body or delimiter == " " or {row.count(delimiter) for row in rows} != {width - 1}:
         return None
     flat = delimiter.join(rows).split(delimiter)
-    return (flat, range(above + 1, above + 1 + len(rows))) if all(map(str.strip, flat[::width])) else None
+    columns = [flat[place::width] for place in range(width)]
+    return (columns, range(above + 1, above + 1 + len(rows))) if all(map(str.strip, columns[0])) else None
 
 
-def _split(
-    path: PathLike, body: str, delimiter: str, header: list[str], above: int
-) -> tuple[list[str], list[int]]:
+def _split(path: PathLike, body: str, delimiter: str, header: list[str], above: int) -> Columns:
     flat: list[str] = []
     lines: list[int] = []
     width, short = len(header), False
@@ -116,4 +144,4 @@ def _split(
         raise file_error(path, above + reader.line_num, str(error)) from None
     if short and not body.endswith("\n"):
         raise file_error(path, lines[-1], "the last row is incomplete; is the file cut off?")
-    return flat, lines
+    return [flat[place::width] for place in range(width)], lines

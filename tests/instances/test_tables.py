@@ -69,6 +69,27 @@ def test_files_as_people_save_them(tmp_path, habit):
     assert p == EXPECTED and p.node_labels == ("Köln", "007", "C")
 
 
+def test_the_quick_reader_agrees_with_the_careful_one(tmp_path, monkeypatch):
+    def outcome(text):
+        try:
+            p = read(tmp_path, text)
+        except qmcf.InputError as error:
+            return str(error)
+        return p.fingerprint(), p.node_labels, p.notes
+
+    rng, texts = np.random.default_rng(0), []
+    pieces = [*'",\n \t#_-.e0x\xa0', '""', '"a"', "nan", "", "\n\n", "\x0c", "\u2028", "١"]
+    for _ in range(1500):
+        text = ARCS.replace(",", rng.choice([",", "\t"]))
+        for place in rng.integers(ARCS.index("\n"), len(ARCS), rng.integers(1, 3)):
+            text = text[:place] + rng.choice(pieces) + text[place + rng.integers(2) :]
+        texts.append(text)
+    quick = [outcome(text) for text in texts]
+    monkeypatch.setattr("qmcf.instances.sheets._parse_sound", lambda *_: None)
+    assert [text for text, found in zip(texts, quick, strict=True) if outcome(text) != found] == []
+    assert sum(type(found) is tuple for found in quick) > 200
+
+
 def test_assumptions_are_noted(tmp_path):
     p = read(tmp_path, "from,to,capcity\nKöln,C,4\n".encode("cp1252"))
     assert p.upper[0] == np.inf
