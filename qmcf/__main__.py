@@ -1,5 +1,5 @@
 """`python -m qmcf`."""
 
-from qmcf.cli import main
+from qmcf.cli import program
 
-raise SystemExit(main())
+raise SystemExit(program())

@@ -2,6 +2,7 @@
 
 import argparse
 import errno
+import gc
 import json
 import math
 import os
@@ -19,6 +20,14 @@ from qmcf.linalg.ordering import ORDERINGS
 from qmcf.solve import METHODS
 
 FIELDS = ("status", "objective", "lower_bound", "gap", "iterations", "seconds")
+
+
+def program() -> int:
+    """`main` as a whole process. Collecting Numba's many objects would only add to the wait."""
+    gc.freeze()
+    code = main()
+    gc.freeze()
+    return code
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -117,9 +117,9 @@ def jacobi_cg(net: Network, work: Work, g: Floats, d: Floats, tol: float, most: 
     for _ in range(most):
         for v in range(nodes):
             image[v] = shift[v] * search[v]
-        for j in range(count):
-            a, b = inner_tail[j], inner_head[j]
-            current = inner_weight[j] * (search[a] - search[b])
+        for k in range(count):
+            a, b = inner_tail[k], inner_head[k]
+            current = inner_weight[k] * (search[a] - search[b])
             image[a] += current
             image[b] -= current
         bending = 0.0
