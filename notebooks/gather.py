@@ -19,7 +19,7 @@ Toloni, "Deflected subgradient methods for a dual formulation of convex quadrati
 boxed problems"; the notebooks on the companion papers name theirs.
 
 A claim is split into checks on the computed numbers. It is **reproduced** if all hold, **partly** if some do,
-and **not reproduced** if none does. Times were taken on a two-core Intel Xeon.
+and **not reproduced** if none does. Times were taken on two-core virtual machines.
 
 `make figures` executes the notebooks and rebuilds this page. Where a notebook shows a table as recorded, its
 verdict rests on that full-size run, which `make record N=..` repeats.
