@@ -1,12 +1,12 @@
 """Derivative-free search in a box: Nelder-Mead, DE, JADE, PSO-DE and HIDE."""
 
-from .de import DE
-from .hide import HIDE
-from .jade import JADE
-from .methods import minimize
-from .nelder_mead import NelderMead
-from .psode import PSODE
-from .run import Search, Searcher, SearchResult, Snapshot
+from qmcf.search.de import DE
+from qmcf.search.hide import HIDE
+from qmcf.search.jade import JADE
+from qmcf.search.methods import minimize
+from qmcf.search.nelder_mead import NelderMead
+from qmcf.search.psode import PSODE
+from qmcf.search.run import Search, Searcher, SearchResult, Snapshot
 
 __all__ = [
     "DE",

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from qmcf._jit import Floats
-
-from .evolution import Evolution, Population
-from .options import check_between
-from .run import Search
+from qmcf.search.evolution import Evolution, Population
+from qmcf.search.options import check_between
+from qmcf.search.run import Search
 
 
 @dataclass(frozen=True, kw_only=True)

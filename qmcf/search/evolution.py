@@ -8,9 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from qmcf._jit import Bools, Floats, Ints, kernel
-
-from .options import check_count
-from .run import Search
+from qmcf.search.options import check_count
+from qmcf.search.run import Search
 
 
 class Population:

@@ -9,10 +9,9 @@ import numpy as np
 
 from qmcf._errors import InputError
 from qmcf._jit import Floats, Ints, kernel, vector_kernel
-
-from .evolution import Evolution, Population
-from .options import check_between, check_count
-from .run import Search
+from qmcf.search.evolution import Evolution, Population
+from qmcf.search.options import check_between, check_count
+from qmcf.search.run import Search
 
 
 @dataclass(frozen=True, kw_only=True)

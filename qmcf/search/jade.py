@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from qmcf._jit import Bools, Floats, Ints, kernel
-
-from .evolution import Evolution, Population
-from .options import check_between
-from .run import Search
+from qmcf.search.evolution import Evolution, Population
+from qmcf.search.options import check_between
+from qmcf.search.run import Search
 
 SPREAD = 0.1  # of a member's weight and rate about their means
 

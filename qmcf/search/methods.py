@@ -8,14 +8,13 @@ from numpy.typing import ArrayLike
 
 from qmcf._errors import InputError
 from qmcf._jit import Floats
-
-from .de import DE
-from .hide import HIDE
-from .jade import JADE
-from .nelder_mead import NelderMead
-from .options import check_count, check_stop
-from .psode import PSODE
-from .run import Objective, Search, Searcher, SearchResult, Snapshot
+from qmcf.search.de import DE
+from qmcf.search.hide import HIDE
+from qmcf.search.jade import JADE
+from qmcf.search.nelder_mead import NelderMead
+from qmcf.search.options import check_count, check_stop
+from qmcf.search.psode import PSODE
+from qmcf.search.run import Objective, Search, Searcher, SearchResult, Snapshot
 
 NAMED: dict[str, Searcher] = {
     "hide": HIDE(),

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from qmcf._jit import Floats
-
-from .options import check_between
-from .run import Search
+from qmcf.search.options import check_between
+from qmcf.search.run import Search
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from qmcf._jit import Floats, kernel
-
-from .de import DE
-from .evolution import Population
-from .options import check_between
-from .run import Search
+from qmcf.search.de import DE
+from qmcf.search.evolution import Population
+from qmcf.search.options import check_between
+from qmcf.search.run import Search
 
 
 @dataclass(frozen=True, kw_only=True)
