@@ -94,9 +94,9 @@ def _only_resembles_header(names: list[str], found: dict[str, list[int]], delimi
 
 def _parse_sound(body: str, delimiter: str, width: int, numeric: set[int], above: int) -> Columns | None:
     """NumPy reads a table with a number in every numeric cell at once, and makes no string for those."""
-    rows = body.rstrip("\n").split("\n")
-    if delimiter in "; " or not numeric or not rows[0] or ' "' in body or body.count('"') % 2:
+    if delimiter in "; " or not numeric or body[:1] in ("", "\n") or ' "' in body or body.count('"') % 2:
         return None
+    rows = body.rstrip("\n").split("\n")
     kinds = [(str(place), float if place in numeric else object) for place in range(width)]
     try:
         table = np.loadtxt(rows, kinds, comments=None, delimiter=delimiter, quotechar='"', ndmin=1)
