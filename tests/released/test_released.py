@@ -1,0 +1,93 @@
+"""Programs written for a release keep working, and what it stored still opens.
+
+The folder named after the release's commit was written by that commit, through `surface.py`.
+"""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from released import surface
+
+import qmcf
+
+STORED = Path(__file__).with_name("7ec0eca")
+RELEASED = json.loads((STORED / "surface.json").read_text())
+OPTIMUM = 29 / 6 + 0.05  # by hand: the parallel arcs carry 5/3 and 4/3, and the third carries 1/2
+
+
+def breaks(old, new):
+    """Whether some call that fits the old parameters fails, or means something else, with the new."""
+    now = {name: (place, kind, default) for place, (name, kind, default) in enumerate(new)}
+    for place, (name, kind, default) in enumerate(old):
+        if name not in now or (default is not None and now[name][2] != default):
+            return True
+        if kind != "KEYWORD_ONLY" and now[name][:2] != (place, kind):
+            return True
+    added = [entry for entry in new if entry[0] not in {name for name, _, _ in old}]
+    return any(default is None and not kind.startswith("VAR") for _, kind, default in added)
+
+
+def test_a_changed_signature_is_noticed():
+    old = surface.parameters(lambda a, b=1: None)
+    assert not breaks(old, surface.parameters(lambda a, b=1, c=2, *, d=3: None))
+    for new in (lambda a: 0, lambda b, a=1: 0, lambda a, b=2: 0, lambda a, *, b=1: 0, lambda a, b=1, *, c: 0):
+        assert breaks(old, surface.parameters(new))
+
+
+def test_names_and_arguments_remain():
+    now = surface.names()
+    assert [
+        name for name, old in RELEASED["names"].items() if name not in now or breaks(old, now[name])
+    ] == []
+
+
+def test_flags_remain():
+    assert RELEASED["flags"].items() <= surface.flags().items()
+
+
+@pytest.mark.parametrize("name", RELEASED["generated"])
+def test_generators_keep_their_numbers(name):
+    assert surface.GENERATED[name]().fingerprint() == RELEASED["generated"][name]
+
+
+@pytest.mark.parametrize("status", qmcf.Status)
+def test_a_saved_solution_opens_whole(status, tmp_path):
+    s = qmcf.load(STORED / f"{status}.json")
+    assert s.status == status and qmcf.verify(s), qmcf.verify(s).reason
+    qmcf.save(s, tmp_path / "again.json")
+    old, new = (json.loads(path.read_text()) for path in (STORED / f"{status}.json", tmp_path / "again.json"))
+    assert all(new[key] == old[key] for key in old.keys() - {"version"})
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_saved_proof_that_rests_on_ties_still_holds(seed):
+    s = qmcf.load(STORED / f"ties-{seed}.json.gz")
+    assert s.status == "optimal" and qmcf.verify(s), qmcf.verify(s).reason
+
+
+def test_dimacs_and_csv_output_reads_back():
+    assert qmcf.read(STORED / "pair.dmx") == qmcf.read(STORED / "inline.dmx.gz") == surface.PAIR
+    p = qmcf.read(STORED / "arcs.csv", STORED / "nodes.csv")
+    assert p == surface.PAIR
+    assert (p.node_labels, p.arc_labels) == (surface.PAIR.node_labels, surface.PAIR.arc_labels)
+
+
+def test_a_sweep_cache_opens():
+    table = qmcf.lab.read_sweeps(STORED / "sweeps")
+    assert sorted(table.method) == ["auto", "rnm"] and set(table.status) == {"optimal"}
+    assert list(table.objective) == pytest.approx([OPTIMUM] * 2)
+
+
+def test_pickles_open_and_work():
+    stored = pickle.loads((STORED / "objects.pickle").read_bytes())
+    assert stored["problem"] == surface.PAIR and stored["problem"].node_labels == surface.PAIR.node_labels
+    assert all(s.status == status and qmcf.verify(s) for status, s in stored["solutions"].items())
+    assert stored["solutions"]["optimal"].objective == pytest.approx(OPTIMUM)
+    for method in stored["methods"]:
+        assert -np.inf < qmcf.ascend(surface.PAIR, method, 20).value <= OPTIMUM + 1e-12
+    ascent, certificate, verdict, dual = stored["others"]
+    assert dual.value(ascent.potential) == pytest.approx(ascent.value)
+    assert certificate.proves(1e-8) and verdict
