@@ -8,7 +8,7 @@ EXECUTE := $(BIN)/jupyter nbconvert --to notebook --execute --ExecutePreprocesso
 override export QMCF_DATA := $(abspath $(QMCF_DATA))
 ALL := lab,lp,cluster,cec,peers,test
 
-.PHONY: run test lint lab figures record bench clean
+.PHONY: run test lint lab figures record bench soak clean
 
 run: .venv/.lab ## solve a generated instance and plot its convergence
 	mkdir -p build
@@ -35,6 +35,9 @@ record: .venv/.notebooks ## run the notebooks (or N=03 alone) at full size; tabl
 
 bench: .venv/.notebooks ## qmcf beside its peers; the table and the profile go to build/bench
 	$(BIN)/python benchmarks/solvers.py --out build/bench
+
+soak: .venv/.all ## 200,000 wild problems (or COUNT=...) before an exact judge
+	OMP_NUM_THREADS=1 $(BIN)/python tests/soak.py $(if $(COUNT),--count $(COUNT))
 
 clean:
 	rm -rf .venv build

@@ -5,7 +5,9 @@ would serve stale code after an edit to a callee elsewhere. Jitted functions as 
 closures, and jitclasses, defeat the cache altogether.
 """
 
+import functools
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -49,3 +51,18 @@ def inline_kernel(function: Function) -> Function:
 def parallel_kernel(function: Function) -> Function:
     """Compile with `prange` loops on Numba's threads."""
     return _compile(function, parallel=True)
+
+
+@functools.cache
+def uncompiled(function: Function) -> Function:
+    """A kernel and those it calls as plain Python, which also takes arrays of exact numbers."""
+    source = function.py_func  # type: ignore[attr-defined]
+    names = dict(source.__globals__)
+    names |= {
+        name: uncompiled(names[name]) for name in source.__code__.co_names if _is_kernel(names.get(name))
+    }
+    return cast(Function, FunctionType(source.__code__, names))
+
+
+def _is_kernel(value: object) -> bool:
+    return hasattr(value, "py_func")

@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from qmcf._display import Summarised
 from qmcf._errors import InputError
 from qmcf._jit import Floats, Ints
+from qmcf._supplies import NOTES, needs_care, reconcile
+from qmcf.graph.connectivity import components
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
@@ -51,7 +53,7 @@ class Problem(Summarised):
 
     Arc j runs from node `tail[j]` to node `head[j]`, counted from 0, and at each node outflow minus
     inflow equals `supply`. `cost`, `quadratic`, `lower` and `upper` hold one number an arc, or one for all.
-    The arrays are copied, and read-only from then on.
+    A cost of `inf` closes its arc. The arrays are copied, and read-only from then on.
 
     `node_labels` and `arc_labels` are the names under which results come back. `notes` are remarks on
     how the data was read.
@@ -85,7 +87,7 @@ class Problem(Summarised):
         arc_labels: Iterable[Hashable] | None = None,
         notes: Iterable[str] = (),
     ) -> None:
-        supply = vector("supply", supply)
+        typed_supply, supply = supply, vector("supply", supply)
         nodes = len(supply)
         tail, head = _endpoints("tail", tail, nodes), _endpoints("head", head, nodes)
         arcs = len(tail)
@@ -95,11 +97,14 @@ class Problem(Summarised):
         given = zip(DATA[3:], (cost, quadratic, lower, upper), strict=True)
         network = Network(tail, head, supply, *(vector(field, values, arcs) for field, values in given))
         _check_values(network)
+        usable, notes = _without_closed_arcs(network), list(notes)
+        if needs_care(typed_supply, supply):
+            notes += reconcile(typed_supply, supply, components_of(usable))
 
         public = network._replace(tail=tail.view(np.int32), head=head.view(np.int32))
         vars(self).update({field: _read_only(values) for field, values in zip(DATA, public, strict=True)})
         vars(self).update(
-            _network=network,
+            _network=usable,
             name=str(name),
             node_labels=_labels("node_labels", node_labels, nodes),
             arc_labels=_labels("arc_labels", arc_labels, arcs),
@@ -122,6 +127,8 @@ class Problem(Summarised):
         for field in ("node_labels", "arc_labels"):
             if arguments[field] == range(len(arguments[field])):  # default labels follow a new size
                 arguments[field] = None
+        if "supply" in changes:
+            arguments["notes"] = [note for note in self.notes if not str(note).startswith(NOTES)]
         return Problem(**arguments | changes)
 
     def incidence(self) -> csc_array:
@@ -142,9 +149,12 @@ class Problem(Summarised):
     def fingerprint(self) -> str:
         """A SHA-256 digest of the numbers, the same on every machine. Names and labels do not enter it."""
         digest = hashlib.sha256(f"{self.nodes} {self.arcs}".encode())
-        for values in self._network:
+        for values in self._numbers():
             digest.update((values + 0.0).astype("<f8", copy=False).tobytes())  # + 0.0 turns -0.0 into 0.0
         return digest.hexdigest()
+
+    def _numbers(self) -> list[Any]:
+        return [getattr(self, field) for field in DATA]
 
     def _arguments(self) -> dict[str, Any]:
         return {
@@ -152,11 +162,13 @@ class Problem(Summarised):
         }
 
     def _summary(self) -> tuple[str, list[tuple[str, str]]]:
-        linear = int(np.count_nonzero(self.quadratic == 0))
+        closed = int(np.count_nonzero(self.cost == np.inf))
+        quadratic = int(np.count_nonzero(self._network.quadratic))
+        kinds = f"quadratic {quadratic:,}, linear {self.arcs - quadratic - closed:,}"
         sources, sinks = self.supply[self.supply > 0], self.supply[self.supply < 0]
         rows = [
             ("nodes", f"{self.nodes:,} (sources {len(sources):,}, sinks {len(sinks):,})"),
-            ("arcs", f"{self.arcs:,} (quadratic {self.arcs - linear:,}, linear {linear:,})"),
+            ("arcs", f"{self.arcs:,} ({kinds}{f', closed {closed:,}' if closed else ''})"),
             ("supply", f"{sources.sum():.10g}"),
         ]
         return f"Problem {self.name}".strip(), rows + [("note", note) for note in self.notes]
@@ -174,17 +186,25 @@ class Problem(Summarised):
 
     def __eq__(self, other: object) -> bool:
         """Two problems are equal when their numbers are."""
-        return isinstance(other, Problem) and all(map(np.array_equal, self._network, other._network))
+        return isinstance(other, Problem) and all(map(np.array_equal, self._numbers(), other._numbers()))
 
     def __hash__(self) -> int:
         return hash(self.fingerprint())
 
 
 def network_of(problem: Problem) -> Network:
-    """The kernels' view of a problem. It shares the problem's memory and must not be written to."""
+    """The kernels' view of a problem, in which a closed arc is free of cost and held at 0.
+
+    It shares the problem's memory and must not be written to.
+    """
     if not isinstance(problem, Problem):
         raise InputError(f"expected a qmcf.Problem, not a {type(problem).__name__}")
     return problem._network
+
+
+def components_of(net: Network) -> Ints:
+    """Each node's component, named by its lowest node. An arc that can carry nothing joins nothing."""
+    return components(len(net.supply), net.tail, net.head, (net.upper != 0) | (net.lower != 0))
 
 
 def check_size(nodes: int, arcs: int) -> None:
@@ -243,11 +263,30 @@ def _check_values(net: Network) -> None:
         if field == "quadratic":
             _refuse(field, values < 0, values, "the quadratic cost {value} is negative, so it is not convex")
         cause = f"{{field}} is {{value}}, beyond the limit of {MAX_MAGNITUDE:g} in size"
-        _refuse(field, (values < least) | (values > most), values, cause)
+        _refuse(
+            field,
+            (values < least) | ((values > most) & ((values < np.inf) | (field != "cost"))),
+            values,
+            cause,
+        )
     if (crossed := net.lower > net.upper).any():
         arc = int(crossed.argmax())
         cause = f"the lower bound {net.lower[arc]:.15g} is above the upper bound {net.upper[arc]:.15g}"
         raise EntryError("lower", arc, cause)
+
+
+def _without_closed_arcs(net: Network) -> Network:
+    if not len(net.cost) or net.cost.max() < np.inf:
+        return net
+    closed = net.cost == np.inf
+    forced = np.where(net.lower > 0, net.lower, np.minimum(net.upper, 0.0))
+    _refuse(
+        "cost",
+        closed & (forced != 0),
+        forced,
+        "a cost of inf closes it, but its bounds force a flow of {value}",
+    )
+    return net._replace(**{field: np.where(closed, 0.0, getattr(net, field)) for field in DATA[3:]})
 
 
 def _refuse(field: str, wrong: Any, values: Any, cause: str) -> None:

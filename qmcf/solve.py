@@ -57,7 +57,7 @@ def solve(
     monitor = Monitor(max_iter, time_limit, progress)
     start = _start(problem, warm_start)
     try:
-        task = Task(problem, tol, monitor, *start)
+        task = Task(network_of(problem), tol, monitor, *start)
         stop = _run_until_stopped(task, run)
     except Infeasible as proof:
         return _unsolved(
@@ -79,7 +79,7 @@ def solve(
     if task.best is None:
         return _unsolved(problem, tol, monitor, stop.status, NO_FLOW, method=used)
     certificate, flow, potential = task.best
-    status, message = (Status.OPTIMAL, "") if certificate.proves(tol) else (stop.status, stop.message)
+    status, message = (Status.OPTIMAL, "") if task.is_proved else (stop.status, stop.message)
     return Solution(
         problem, status, flow, potential, certificate.objective, certificate.lower_bound, certificate.gap,
         certificate.error_bound, tol, monitor.iterations, monitor.seconds, used, monitor.history(), message,
@@ -92,7 +92,7 @@ def _runner(problem: Problem, method: str | Rule | Scheme, ordering: str | None)
         raise InputError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
     if ordering is not None and (name != "ipm" or ordering not in list(ORDERINGS)):
         raise InputError(f"ordering is one of {', '.join(ORDERINGS)}, and goes with method='ipm'")
-    if name == "simplex" and (quadratic := np.count_nonzero(problem.quadratic)):
+    if name == "simplex" and (quadratic := np.count_nonzero(network_of(problem).quadratic)):
         raise InputError(f"simplex solves linear problems, but {quadratic:,} arcs have a quadratic cost")
     if name in EXACT:
         return partial(run_exact, name=name, ordering=ordering)
@@ -122,7 +122,7 @@ def _run_until_stopped(task: Task, run: Callable[[Task], None]) -> Stop:
             run(task)
             task.feasible_flow()
             if task.best is not None:  # the flow may be exact, and only rounding in the potentials hide it
-                task.offer(task.best[1], prices_of(task.net, task.best[1]))
+                task.offer(task.best.flow, prices_of(task.net, task.best.flow))
             raise Stop(Status.STALLED, "the method can make no more progress")
     except Stop as stop:
         if stop.status != Status.OPTIMAL:

@@ -20,11 +20,11 @@ ROOT = Path(__file__).parent.parent
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FLOORS = [
-    "_jit _errors _files _display linalg search",
-    "problem solution certificate verification _monitor",
+    "_arithmetic _supplies graph _jit _errors _files _display linalg search",
+    "balance reach problem solution certificate verification _monitor",
     "flows instances",
     "dual interior",
-    "solve _exact dropin tuning",
+    "solve exact _exact dropin tuning",
     "cli lab __init__ __main__",
 ]
 FLOOR = {name: floor for floor, names in enumerate(FLOORS) for name in names.split()}

@@ -37,7 +37,12 @@ def test_defaults_and_scalars():
         ({"cost": [1j, 1]}, "complex"),
         ({"cost": None}, "cost is NaN"),
         ({"cost": np.ma.array([1, 2], mask=[0, 1])}, "arc 1: cost is NaN"),
-        ({"cost": [1, np.inf]}, "arc 1: cost is inf"),
+        ({"cost": [1, -np.inf]}, "arc 1: cost is -inf"),
+        ({"cost": [np.inf, 1e200]}, "arc 1: cost is 1e.200"),
+        (
+            {"cost": [1, np.inf], "lower": 2},
+            "arc 1: a cost of inf closes it, but its bounds force a flow of 2",
+        ),
         ({"supply": [np.nan, 0, 0]}, "node 0: supply is NaN"),
         ({"quadratic": [0, -1]}, "arc 1: the quadratic cost -1 is negative"),
         ({"lower": [2, 0], "upper": 1}, "arc 0: the lower bound 2 is above the upper bound 1"),

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from qmcf._errors import InputError
 from qmcf._jit import Floats
 from qmcf._monitor import check_number
-from qmcf.certificate import excess_of, minimiser, score
+from qmcf.balance import excess_of
+from qmcf.certificate import minimiser, score
 from qmcf.dual.kernels import Arcs, lay_out
 from qmcf.flows.boxing import Boxed, box
-from qmcf.flows.feasibility import Infeasible, balanced, feasible_flow
-from qmcf.flows.graph import spanning_forest
+from qmcf.flows.feasibility import Infeasible, feasible_flow
 from qmcf.flows.projection import PROJECTIONS, project, tie_margin
 from qmcf.problem import Problem, finite_vector, network_of
 
@@ -60,8 +60,7 @@ class Lagrangian:
             check_number("eps", eps)
         net = self._boxed._net
         try:
-            component, _ = spanning_forest(len(net.supply), net.tail, net.head, np.arange(len(net.tail)))
-            feasible_flow(balanced(net, component))
+            feasible_flow(self._net)
         except Infeasible:
             raise InputError("the problem has no feasible flow; qmcf.solve gives the reason") from None
         return project(net, self._point(mu), kind.lower(), eps)
@@ -72,7 +71,7 @@ class Lagrangian:
         direction = finite_vector("direction", direction, len(mu))
         rate = direction[net.tail] - direction[net.head]
         moving = rate != 0
-        rate, reduced = rate[moving], self.problem.reduced_cost(mu)[moving]
+        rate, reduced = rate[moving], (net.cost + mu[net.tail] - mu[net.head])[moving]
         quadratic, lower, upper = net.quadratic[moving], net.lower[moving], net.upper[moving]
         # An arc's flow travels from one bound to the other between its two breakpoints.
         ends = -(reduced + quadratic * np.array([lower, upper])) / rate

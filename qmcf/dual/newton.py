@@ -10,10 +10,11 @@ import math
 import numpy as np
 
 from qmcf._jit import Bools, Floats
-from qmcf.certificate import excess_of
+from qmcf.balance import excess_of
 from qmcf.dual import newton_kernels as kernels
 from qmcf.flows.core import Core
 from qmcf.flows.task import Task
+from qmcf.flows.tidying import drained
 
 BALANCED = 1e-13  # an imbalance this small beside the largest flow is rounding
 DEGENERATE = 1e-10  # the proximal term can lift an arc at a tie this far off its bound
@@ -102,7 +103,7 @@ class Newton:
             flow, moved = kernels.snapped(core.net, self._work.flow, noise)
             if max(moved, self._worst) <= rounding:
                 break
-            flow = core.settled(flow)
+            flow = drained(core.net, flow)
             if moved <= rounding or np.abs(excess_of(core.net, flow)).max() <= rounding:
                 break  # or else a flow that small was needed
         certificate = self._task.consider(core.expand(flow), self.potential)

@@ -145,7 +145,8 @@ def first_step(rule: Rule, dual: Lagrangian, start: Floats | None = None) -> flo
         return 1.0
     unit = rule.replace(alpha=1.0)
     move = np.abs(unit.step(walk.point.copy(), value, g.copy(), unit.start(dual))[0] - walk.point).max()
-    price = np.abs(problem.cost).mean() + problem.quadratic.mean() * np.abs(g).sum() / problem.arcs
+    net = network_of(problem)
+    price = np.abs(net.cost).mean() + net.quadratic.mean() * np.abs(g).sum() / problem.arcs
     return float(price / move) if price > 0 and 0 < move < math.inf else 1.0
 
 

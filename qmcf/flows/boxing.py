@@ -7,7 +7,8 @@ import numpy as np
 
 from qmcf._jit import Floats, kernel
 from qmcf._monitor import never
-from qmcf.certificate import excess_of, minimiser
+from qmcf.balance import excess_of
+from qmcf.certificate import minimiser
 from qmcf.flows.pricing import OpenDirections
 from qmcf.problem import Network
 from qmcf.solution import Cycle

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qmcf._jit import Floats
-from qmcf.certificate import excess_of, minimiser
-from qmcf.flows.graph import drain_forest, spanning_forest
+from qmcf.balance import excess_of
+from qmcf.certificate import minimiser
 from qmcf.flows.projection import restrict
 from qmcf.linalg.columns import Columns
 from qmcf.problem import Network
@@ -38,17 +38,6 @@ class Core:
 
     def shrink(self, flow: Floats) -> Floats:
         return flow if self._decided is None else flow[self._movable]
-
-    def settled(self, flow: Floats) -> Floats:
-        """A nearly feasible flow with its imbalance drained through arcs that are clear of their bounds."""
-        net = self.net
-        flow = np.clip(flow, net.lower, net.upper)
-        excess = excess_of(net, flow)
-        room = np.minimum(flow - net.lower, net.upper - flow)
-        roomy = room > np.abs(excess).sum()
-        candidates = np.append(np.flatnonzero(roomy), np.flatnonzero((room > 0) & ~roomy))
-        drain_forest(net, spanning_forest(len(excess), net.tail, net.head, candidates)[1], flow, excess)
-        return flow
 
     @cached_property
     def matrix(self) -> Columns:

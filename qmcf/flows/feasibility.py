@@ -1,17 +1,27 @@
 """A feasible flow, or the set of nodes that proves there is none."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
-from qmcf._jit import Floats, Ints
+from qmcf._arithmetic import WHOLE, Decimals, decimals, digits, sums_by
+from qmcf._jit import Bools, Floats, Ints
 from qmcf._monitor import never
-from qmcf.certificate import BALANCE, excess_of, shortfall
+from qmcf.balance import (
+    BALANCE,
+    ROUNDINGS,
+    balance_of,
+    is_balanced,
+    is_whole,
+    largest_by,
+    rest_flow,
+)
 from qmcf.flows.maxflow import route
-from qmcf.problem import Network
+from qmcf.problem import Network, components_of
 from qmcf.solution import Cut
 
-NEGLIGIBLE = BALANCE / 2  # a shortfall that a flow can leave at one node and still pass the certificate
+NEGLIGIBLE = BALANCE / 2  # of what must pass through a node: it can keep this much and still balance
 
 
 class Infeasible(Exception):
@@ -21,33 +31,86 @@ class Infeasible(Exception):
         self.cut = cut
 
 
-def balanced(net: Network, component: Ints) -> Network:
-    """The network with each component's rounding error taken off its largest supply."""
-    sums = np.bincount(component, net.supply)
+def shortfall(net: Network, inside: Bools) -> float:
+    """By how much the arcs around a set of nodes fail to carry its net supply; negative if they can."""
+    leaving, entering = inside[net.tail] & ~inside[net.head], inside[net.head] & ~inside[net.tail]
+    surplus = [net.supply[inside], -net.upper[leaving], net.lower[entering]]
+    lack = [-net.supply[inside], net.lower[leaving], -net.upper[entering]]
+    return max(math.fsum(np.maximum(np.concatenate(terms), -1e200).tolist()) for terms in (surplus, lack))
+
+
+def balanced(net: Network) -> Network:
+    """The network with each component's rounding error taken off the supply of its busiest node."""
+    nodes, component = len(net.supply), components_of(net)
+    sums = sums_by(component, net.supply)
     if not sums.any():
         return net
-    negligible = NEGLIGIBLE * _scale(net)
+    busy = _must_pass(net)
+    fractional = (net.supply != np.trunc(net.supply)) | (np.abs(net.supply) >= WHOLE)
+    busiest = largest_by(component, busy, nodes)
+    negligible = NEGLIGIBLE * busiest * (np.bincount(component, fractional, nodes) > 0)
     for wrong in (sums < -negligible, sums > negligible):
         if wrong.any():
-            raise Infeasible(Cut(np.flatnonzero(wrong[component]), abs(float(sums[wrong].sum()))))
-    order = np.lexsort((np.abs(net.supply), component))
-    largest = order[np.append(np.diff(component[order]) != 0, True)]
-    supply = net.supply.copy()
-    supply[largest] -= sums[component[largest]]
-    return net._replace(supply=supply)
+            raise Infeasible(Cut(np.flatnonzero(wrong[component]), shortfall(net, wrong[component])))
+    keeper = np.zeros(nodes, np.int64)
+    candidates = np.flatnonzero(busy == busiest[component])
+    keeper[component[candidates]] = candidates
+    return net._replace(supply=net.supply - np.bincount(keeper, sums, nodes))
 
 
 def feasible_flow(net: Network, poll: Callable[[], None] = never) -> Floats:
-    """Any feasible flow of a balanced network."""
-    flow = np.clip(0.0, net.lower, net.upper)
-    excess = excess_of(net, flow)
-    scale = _scale(net)
-    starved = route(net, flow, excess, poll, dust=1e-15 * scale)
-    if starved.any() and (missing := shortfall(net, starved)) > NEGLIGIBLE * scale:
+    """Any feasible flow. Floats nearly always find it, or a cut that is clear of all doubt."""
+    component = components_of(net)
+    evened, flow = balanced(net), rest_flow(net)
+    starved = route(net, flow, balance_of(evened, flow).excess, poll)
+    if (
+        starved.any()
+        and (missing := shortfall(net, starved)) > _allowances(net, component)[-1][starved].sum()
+    ):
         raise Infeasible(Cut(np.flatnonzero(starved), missing))
-    return flow
+    if is_balanced(net, flow, balance_of(net, flow)):
+        return flow
+    return exactly_feasible_flow(net, flow, poll).astype(float)
 
 
-def _scale(net: Network) -> float:
-    """The largest supply or forced flow."""
-    return max(np.abs(net.supply).max(initial=0.0), net.lower.max(initial=0.0), -net.upper.min(initial=0.0))
+def exactly_feasible_flow(
+    net: Network, near: Floats, poll: Callable[[], None], lenient: bool = True
+) -> Decimals:
+    """A flow that balances exactly if any does, and otherwise leaves only what each node may keep.
+
+    Unless `lenient`, that is only rounding. What nodes keep goes to one more node, along arcs whose
+    bounds are their allowances.
+    """
+    nodes, arcs = len(net.supply), len(near)
+    tail = np.append(net.tail, np.arange(nodes, dtype=np.uint32))
+    head = np.append(net.head, np.full(nodes, nodes, np.uint32))
+    with digits():
+        flow, excess = decimals(np.append(near, np.zeros(nodes))), decimals(np.append(net.supply, 0.0))
+        np.subtract.at(excess, tail, flow)
+        np.add.at(excess, head, flow)
+        excess[nodes] = -excess.sum()
+        for allowed in _allowances(net, components_of(net), lenient):
+            lower, upper = decimals(np.append(net.lower, -allowed)), decimals(np.append(net.upper, allowed))
+            starved = route(net._replace(tail=tail, head=head, lower=lower, upper=upper), flow, excess, poll)
+            if not excess.any():
+                return flow[:arcs]
+    inside = starved[:nodes] != starved[nodes]
+    raise Infeasible(Cut(np.flatnonzero(inside), shortfall(net, inside)))
+
+
+def _allowances(net: Network, component: Ints, lenient: bool = True) -> list[Floats]:
+    """What each node may keep, in rising steps: nothing, its own rounding, and then nearly all it is allowed.
+
+    They count only flow that every solution must have.
+    """
+    nodes = len(component)
+    busy = _must_pass(net) * ~is_whole(net, component)
+    degree = np.bincount(net.tail, minlength=nodes) + np.bincount(net.head, minlength=nodes)
+    largest = largest_by(component, busy / (degree + 1), nodes)[component]
+    own = [0 * busy, ROUNDINGS * busy, *[NEGLIGIBLE * busy] * lenient]
+    return [*own, own[-1] + 0.75 * ROUNDINGS * largest]
+
+
+def _must_pass(net: Network) -> Floats:
+    """The least that passes through each node."""
+    return np.maximum(balance_of(net, rest_flow(net)).throughput, np.abs(net.supply))

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qmcf._jit import Bools, Floats, Ints, inline_kernel, kernel, signed
+from qmcf._jit import Bools, Floats, Ints, inline_kernel, kernel, signed, uncompiled
 from qmcf._monitor import never
-from qmcf.flows.graph import adjacency
+from qmcf.graph.connectivity import adjacency
 from qmcf.problem import Network
 
 
@@ -16,11 +16,13 @@ def route(
     """Move as much excess as the bounds allow, in place. Give the nodes that can still reach a deficit.
 
     An excess or deficit up to `dust` is left alone. Each augmentation empties an arc's room, an excess
-    or a deficit exactly, and each phase lengthens the paths, so it ends whatever the rounding.
+    or a deficit exactly, and each phase lengthens the paths, so it ends whatever the rounding. Arrays of
+    decimals take the same steps exactly, in plain Python.
     """
     first, neighbour, edge = adjacency(len(excess), net.tail, net.head, net.lower < net.upper)
     distance = np.empty(len(excess), np.int32)
-    while _phase(first, neighbour, edge, net.lower, net.upper, flow, excess, dust, distance):
+    phase = uncompiled(_phase) if flow.dtype == object else _phase
+    while phase(first, neighbour, edge, net.lower, net.upper, flow, excess, dust, distance):
         poll()
     return distance >= 0
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from qmcf._jit import Floats, Ints
 from qmcf._monitor import never
-from qmcf.certificate import excess_of, minimiser, score
-from qmcf.flows.graph import spanning_forest
+from qmcf.balance import excess_of
+from qmcf.certificate import minimiser, score
 from qmcf.flows.maxflow import route
 from qmcf.flows.simplex import Simplex
+from qmcf.graph.connectivity import spanning_forest
 from qmcf.problem import Network
 
 PROJECTIONS = ("ek", "spek", "mg_ek", "mg_spek")

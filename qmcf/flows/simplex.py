@@ -15,8 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qmcf._arithmetic import EPSILON
 from qmcf._jit import Floats, Ints, inline_kernel, kernel, signed
-from qmcf.certificate import EPSILON, excess_of
+from qmcf.balance import excess_of
 from qmcf.problem import Network
 
 AT_LOWER, AT_UPPER, IDLE = 1, -1, 0  # an idle arc is in the tree, or fixed

@@ -1,6 +1,7 @@
 """One solve in progress: the network that a method works on, and the best answer it has offered."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from qmcf._monitor import Monitor, Stop, never
 from qmcf.certificate import Certificate, dual_value, score
 from qmcf.flows.boxing import Boxed, box
 from qmcf.flows.feasibility import balanced, feasible_flow
-from qmcf.flows.graph import spanning_forest
-from qmcf.problem import Problem, network_of
+from qmcf.flows.tidying import drained
+from qmcf.problem import Network
 from qmcf.solution import Cycle, Status
 
 
@@ -21,27 +22,42 @@ class Unbounded(Exception):
         self.flow, self.cycle = flow, cycle
 
 
+class Answer(NamedTuple):
+    """A flow and potentials, with what they prove."""
+
+    certificate: Certificate
+    flow: Floats
+    potential: Floats
+
+    @property
+    def width(self) -> float:
+        """Of its interval, in units of the objective."""
+        return self.certificate.slackness * max(1.0, abs(self.certificate.objective))
+
+
 class Task:
     """A method reads `net`, reports to `monitor` and calls `offer`, which ends the run at a proof."""
 
     def __init__(
-        self, problem: Problem, tol: float, monitor: Monitor, potential: Floats | None, flow: Floats | None
+        self,
+        given: Network,
+        tol: float,
+        monitor: Monitor,
+        potential: Floats | None = None,
+        flow: Floats | None = None,
     ) -> None:
-        self.tol, self.monitor = tol, monitor
+        self.given, self.tol, self.monitor = given, tol, monitor
         self.warm = potential is not None
-        self.potential = np.zeros(problem.nodes) if potential is None else potential
+        self.potential = np.zeros(len(given.supply)) if potential is None else potential
         """The latest potentials, from which the next method starts or a stopped run is finished."""
         self.flow = flow
         """The latest flow, feasible or not."""
         self.used: list[str] = []
-        self.best: tuple[Certificate, Floats, Floats] | None = None
-        self._original = given = network_of(problem)
+        self.best: Answer | None = None
         self._feasible: Floats | None = None
-        self.component, _ = spanning_forest(problem.nodes, given.tail, given.head, np.arange(problem.arcs))
-        self._balanced = balanced(given, self.component)
-        boxed = box(self._balanced, monitor.poll)
+        boxed = box(balanced(given), monitor.poll)
         if not isinstance(boxed, Boxed):
-            raise Unbounded(feasible_flow(self._balanced), boxed)
+            raise Unbounded(feasible_flow(given), boxed)
         self.net, self._open, vast = boxed
         if vast:
             self.feasible_flow(never)
@@ -49,7 +65,7 @@ class Task:
     def feasible_flow(self, poll: Callable[[], None] | None = None) -> Floats:
         """Some feasible flow, or `Infeasible`. A fast method asks only when it begins to doubt."""
         if self._feasible is None:
-            self._feasible = feasible_flow(self._balanced, poll or self.monitor.poll)
+            self._feasible = feasible_flow(self.given, poll or self.monitor.poll)
         return self._feasible
 
     def report(self, potential: Floats, norm: float, step: float, iterations: int = 1) -> None:
@@ -61,24 +77,32 @@ class Task:
         self.consider(flow, potential)
         self.stop_if_proved()
 
+    @property
+    def is_proved(self) -> bool:
+        return self.best is not None and self.proves(self.best.certificate)
+
     def stop_if_proved(self) -> None:
-        if self.best is not None and self.best[0].proves(self.tol):
+        if self.is_proved:
             raise Stop(Status.OPTIMAL)
 
     def consider(self, flow: Floats, potential: Floats) -> Certificate:
         """Certify a candidate, and keep the best flow and the best potentials."""
-        potential = self._open.repaired(potential) if self._open else potential.copy()
-        certificate = score(self._original, flow, potential)
-        candidates = [(certificate, flow, potential)]
-        if self.best is not None and not certificate.proves(self.tol):
-            _, old_flow, old_potential = self.best
-            mixed = ((old_flow, potential), (flow, old_potential))
-            candidates += [self.best, *((score(self._original, *pair), *pair) for pair in mixed)]
-        if feasible := [candidate for candidate in candidates if candidate[0].feasible]:
-            self.best = min(feasible, key=lambda candidate: _width(candidate[0]))
-            self.monitor.gap = self.best[0].gap
-        return certificate
+        return self.keep(flow, self._open.repaired(potential) if self._open else potential.copy()).certificate
 
+    def keep(self, flow: Floats, potential: Floats) -> Answer:
+        """`consider`, for potentials that are to stay exactly as they are."""
+        certificate = score(self.given, flow, potential)
+        if not certificate.feasible and certificate.imbalance <= 1e-8 * np.abs(flow).max(initial=0.0):
+            flow = drained(self.given, flow)  # a large flow's rounding may have been left at a small node
+            certificate = score(self.given, flow, potential)
+        answers = [Answer(certificate, flow, potential)]
+        if self.best is not None and not self.proves(certificate):
+            mixed = ((self.best.flow, potential), (flow, self.best.potential))
+            answers += [self.best, *(Answer(score(self.given, *pair), *pair) for pair in mixed)]
+        if feasible := [answer for answer in answers if answer.certificate.feasible]:
+            self.best = min(feasible, key=lambda answer: (not self.proves(answer.certificate), answer.width))
+            self.monitor.gap = self.best.certificate.gap
+        return answers[0]
 
-def _width(certificate: Certificate) -> float:
-    return max(certificate.gap, certificate.slackness) * max(1.0, abs(certificate.objective))
+    def proves(self, certificate: Certificate) -> bool:
+        return certificate.proves(self.tol * (1 - 1e-7))  # the gap is itself a rounded sum

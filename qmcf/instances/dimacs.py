@@ -11,6 +11,7 @@ import numpy as np
 from qmcf._errors import InputError
 from qmcf._files import PathLike
 from qmcf._jit import Floats
+from qmcf._supplies import doubts_on
 from qmcf.instances.text import NUMBER, file_error, is_table, quoted, read_text, shortest, writing
 from qmcf.problem import MAX_MAGNITUDE, EntryError, Problem, check_size, network_of
 
@@ -52,7 +53,7 @@ def read_dimacs(path: PathLike, qfc: PathLike | None = None) -> Problem:
             tail - base, head - base, supply, cost, quadratic, lower, upper,
             name=_stem(path),
             node_labels=range(base, nodes + base),
-            notes=[note] if base else [note, "the file numbers its nodes from 0"],
+            notes=[note, *["the file numbers its nodes from 0"] * (not base), *doubts_on(supply)],
         )  # fmt: skip
     except EntryError as error:
         line = supply_line[error.index] if error.field == "supply" else arc_lines.number[error.index]
@@ -70,8 +71,8 @@ def write(problem: Problem, path: PathLike, *, inline: bool = False) -> None:
         raise InputError(f"{path}: name the DIMACS file; its .qfc is written beside it")
     if is_table(path):
         raise InputError(f"{path}: write makes DIMACS files; write_csv makes tables")
-    columns: list[Any] = [net.tail + 1, net.head + 1, net.lower, net.upper, net.cost] + [
-        net.quadratic
+    columns: list[Any] = [net.tail + 1, net.head + 1, problem.lower, problem.upper, problem.cost] + [
+        problem.quadratic
     ] * inline
     stocked: Any = np.flatnonzero(net.supply)
     with ExitStack() as files:  # neither file replaces an old one until both are written
@@ -83,7 +84,9 @@ def write(problem: Problem, path: PathLike, *, inline: bool = False) -> None:
                 stream.write("".join(f"{letter} {' '.join(row)}\n" for row in rows))
         companions = _companions(path)
         if not inline or any(companion.exists() for companion in companions):
-            text = f"{problem.arcs}\n{' '.join('0' * problem.arcs)}\n{' '.join(shortest(net.quadratic))}\n"
+            text = (
+                f"{problem.arcs}\n{' '.join('0' * problem.arcs)}\n{' '.join(shortest(problem.quadratic))}\n"
+            )
             files.enter_context(writing(companions[0])).write(text)
 
 

@@ -1,5 +1,7 @@
 """NetworkX graphs and incidence matrices."""
 
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -29,14 +31,15 @@ def from_networkx(
     edges = list(graph.edges(keys=True, data=True) if graph.is_multigraph() else graph.edges(data=True))
     labels, index = [edge[:-1] for edge in edges], {node: v for v, node in enumerate(graph)}
 
-    def numbers(items: Any, kind: str, name: str, default: float) -> list[float]:
-        values = []
+    def numbers(items: Any, kind: str, name: str, default: float) -> list[Any]:
+        values: list[Any] = []
         for label, attributes in items:
             value = attributes.get(name)
             try:
                 if isinstance(value, np.generic) and value.dtype.kind in NOT_REAL:
                     raise TypeError
-                values.append(default if value is None else float(value))
+                number = default if value is None else float(value)
+                values.append(value if kind == "node" and isinstance(value, Real | Decimal) else number)
             except (TypeError, ValueError, OverflowError):
                 raise InputError(f"{kind} {label!r}: {name} {value!r} is not a number") from None
         return values
@@ -50,7 +53,7 @@ def from_networkx(
         return Problem(
             [index[edge[0]] for edge in edges],
             [index[edge[1]] for edge in edges],
-            0.0 - np.array(numbers(graph.nodes(data=True), "node", demand, 0.0)),
+            [_negated(amount) for amount in numbers(graph.nodes(data=True), "node", demand, 0.0)],
             numbers(arcs, "edge", weight, 0.0),
             numbers(arcs, "edge", quadratic, 0.0),
             numbers(arcs, "edge", lower, 0.0),
@@ -67,6 +70,11 @@ def from_networkx(
             else f"edge {labels[error.index]!r}"
         )
         raise InputError(f"{where}: {error.cause}") from None
+
+
+def _negated(amount: Any) -> Any:
+    """In its own type, which tells `Problem` how precise it is."""
+    return -int(amount) if isinstance(amount, np.integer) else 0 - amount
 
 
 def _near_misses(kind: str, items: Any, read_from: dict[str, str]) -> list[str]:
@@ -116,7 +124,10 @@ def to_networkx(subject: Problem | Solution) -> Any:
     for v, label in enumerate(labels):
         graph.add_node(label, **{name: plain_number(values[v]) for name, values in on_nodes.items()})
     for j, edge in enumerate(problem.arc_labels if keyed else edges):
-        graph.add_edge(*edge, **{name: plain_number(x[j]) for name, x in on_arcs.items() if x[j] != np.inf})  # type: ignore[misc]
+        data = {
+            name: plain_number(x[j]) for name, x in on_arcs.items() if name != "capacity" or x[j] < np.inf
+        }
+        graph.add_edge(*edge, **data)  # type: ignore[misc]
     return graph
 
 
@@ -159,4 +170,5 @@ def from_incidence(
     wrong = (counts[0] != counts[1]) | (counts[0] > 1) | (counts.sum(axis=0) != np.diff(columns.indptr))
     if wrong.any():
         raise InputError(f"column {wrong.argmax()} of the incidence matrix is not one +1 and one -1")
-    return Problem(ends[0], ends[1], vector("supply", supply, nodes), cost, quadratic, lower, upper)
+    checked = vector("supply", supply, nodes)
+    return Problem(ends[0], ends[1], supply if np.ndim(supply) else checked, cost, quadratic, lower, upper)

@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Callable, Hashable, Sequence
+from decimal import Decimal
 from fractions import Fraction
 from itertools import chain
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ import numpy as np
 from qmcf._display import listing
 from qmcf._errors import InputError, require
 from qmcf._jit import Floats, Ints
+from qmcf._supplies import doubts_on
 from qmcf.problem import NOT_REAL, EntryError, Problem, network_of
 from qmcf.solution import Solution
 
@@ -28,7 +31,7 @@ NODE_COLUMNS = {
     "supply": "balance netsupply b",
     "demand": "",
 }
-DEFAULTS = {"cost": 0.0, "quadratic": 0.0, "lower": 0.0, "upper": np.inf, "supply": 0.0, "demand": 0.0}
+DEFAULTS = {"cost": 0.0, "quadratic": 0.0, "lower": 0.0, "upper": np.inf, "supply": 0, "demand": 0}
 
 
 class Table(NamedTuple):
@@ -86,15 +89,17 @@ def assemble(arcs: Table, nodes: Table | None, name: str = "") -> Problem:
     labels = dict.fromkeys(chain(listed, chain.from_iterable(zip(tails, heads, strict=True))))
     index = {label: v for v, label in enumerate(labels)}
 
-    def filled(table: Table, field: str) -> Floats:
-        values = table.columns.get(field, np.float64(DEFAULTS[field]))
-        if field == "cost" and (field not in table.columns or np.isnan(values).any()):
+    def filled(table: Table, field: str) -> Any:
+        values = table.columns.get(field, np.nan)
+        if (empty := np.isnan(np.asarray(values, float))).any() and field == "cost":
             notes.append("where no cost is given, it is 0")
-        return np.where(np.isnan(values), DEFAULTS[field], values)
+        return np.where(empty, DEFAULTS[field], values) if field in table.columns else DEFAULTS[field]
 
     supply = np.zeros(len(index))
     if nodes:
-        supply[: len(listed)] = filled(nodes, "supply") - filled(nodes, "demand")
+        given = filled(nodes, "supply") - filled(nodes, "demand")
+        supply = np.append(given, np.zeros(len(index) - len(listed), given.dtype))
+        notes += doubts_on(supply) if supply.dtype == float else []
     tail, head = (np.fromiter(map(index.__getitem__, ends), np.int64, len(ends)) for ends in (tails, heads))
     if nodes:
         notes += _mismatches(list(index), len(listed), supply, np.concatenate([tail, head]))
@@ -160,6 +165,7 @@ def _frame_table(frame: Any, known: dict[str, str], name: str) -> Table:
     for field, place in chosen.items():
         column = frame.iloc[:, place]
         if field in DEFAULTS:
+            typed = column.to_numpy()
             if column.dtype == object:  # pandas does not take a Fraction for a number
                 column = column.map(lambda cell: float(cell) if isinstance(cell, Fraction) else cell)
             numbers = require("pandas", "lab").to_numeric(column, errors="coerce")
@@ -167,6 +173,8 @@ def _frame_table(frame: Any, known: dict[str, str], name: str) -> Table:
                 raise InputError(f"{name}: {field} holds {column.dtype}, not real numbers")
             table.columns[field] = numbers.to_numpy(float, na_value=np.nan)
             wrong = np.isnan(table.columns[field]) & column.notna().to_numpy()
+            if field in NODE_COLUMNS and _has_own_precision(typed):
+                table.columns[field] = typed
         else:
             table.columns[field] = column.tolist()
             wrong = column.isna().to_numpy() & (field != "arc")
@@ -175,6 +183,13 @@ def _frame_table(frame: Any, known: dict[str, str], name: str) -> Table:
             cause = f"{column.iloc[row]!r} is not a number" if field in DEFAULTS else "is empty"
             raise InputError(f"{table.where(row)}: {field} {cause}")
     return table
+
+
+def _has_own_precision(values: Any) -> bool:
+    """Whether `Problem` should see these supplies as they are, to balance them in their own type."""
+    if values.dtype == object:
+        return all(isinstance(value, Real | Decimal) for value in values)
+    return values.dtype in (np.float16, np.float32, np.int64)
 
 
 def columns_of(subject: Problem | Solution) -> tuple[dict[str, Any], dict[str, Any]]:

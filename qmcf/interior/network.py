@@ -8,6 +8,7 @@ import numpy as np
 from qmcf._jit import Bools, Floats, vector_kernel
 from qmcf.flows.core import Core
 from qmcf.flows.task import Task
+from qmcf.flows.tidying import drained
 from qmcf.interior.loop import BOLD, Program, iterates
 
 Polish = Callable[[Floats, Floats, Bools], None]
@@ -38,7 +39,7 @@ def run_ipm(task: Task, core: Core, polish: Polish) -> None:
             next_polish = gap / 10
             polish(point.x, potential, _inside(net.lower, net.upper, point.x, *point[2:4], *previous))
             if gap < 1e-3 * min(task.tol, 1e-8):  # the path's own point touches no bound: a last resort
-                task.offer(core.expand(core.settled(point.x)), potential)
+                task.offer(core.expand(drained(net, point.x)), potential)
         if gap < 1e4 * next_polish:
             previous = point.x.copy(), point.z_lower.copy(), point.z_upper.copy()
         task.flow, task.potential = core.expand(point.x), potential
@@ -48,7 +49,7 @@ def run_ipm(task: Task, core: Core, polish: Polish) -> None:
             break
         task.monitor.allowance()
     if task.flow is not None and np.isfinite(task.flow).all():
-        task.offer(core.expand(core.settled(core.shrink(task.flow))), task.potential)
+        task.offer(core.expand(drained(net, core.shrink(task.flow))), task.potential)
 
 
 @vector_kernel

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from qmcf._errors import InputError, require
 from qmcf._jit import Bools, Floats
-from qmcf.certificate import excess_of
+from qmcf.balance import excess_of
 from qmcf.lab.plots import new_figure
 from qmcf.lab.style import BLACK, BLUE, GREY, ORANGE, PURPLE, VERMILION, as_text
 from qmcf.problem import Problem, finite_vector, network_of
@@ -111,9 +111,11 @@ def _draw_arcs(
     width = np.where(marked, 2.5, 0.8 + 3.2 * np.abs(amount) / (np.abs(amount).max(initial=0) or 1))
     curves = _curves(problem, points)
     order = np.argsort(kind, kind="stable")
-    axes.add_collection(
-        LineCollection(list(curves[order]), colors=shades[kind[order]], linewidths=width[order])
-    )
+    closed = problem.cost == np.inf
+    for arcs, dashes in ((order[~closed[order]], "solid"), (np.flatnonzero(closed), "dotted")):
+        style = {"colors": shades[kind[arcs]], "linewidths": width[arcs], "linestyles": dashes}
+        if len(arcs) or dashes == "solid":
+            axes.add_collection(LineCollection(list(curves[arcs]), **style))
     if 0 < problem.arcs <= DRAWN_ARCS:
         at, heading = curves[:, 13], curves[:, 14] - curves[:, 12]
         heading /= np.maximum(np.linalg.norm(heading, axis=1, keepdims=True), 1e-300)
@@ -125,9 +127,11 @@ def _draw_arcs(
     for j in range(problem.arcs if problem.arcs <= LABELLED_ARCS else 0):
         capacity = _short(problem.upper[j])
         text = f"≤ {capacity}" if flow is None else f"{_short(amount[j])} / {capacity}"
+        text = "closed" if closed[j] else text
         frame = {"color": "white", "pad": 1}
         axes.text(*curves[j, 8], text, fontsize=8, ha="center", va="center", bbox=frame, zorder=3)
-    return [Line2D([], [], color=shades[k], linewidth=2, label=names[k]) for k in np.unique(kind)]
+    keys = [Line2D([], [], color=shades[k], linewidth=2, label=names[k]) for k in np.unique(kind)]
+    return keys + [Line2D([], [], color=shades[0], linestyle="dotted", label="closed")] * bool(closed.any())
 
 
 def _curves(problem: Problem, points: Floats) -> Floats:

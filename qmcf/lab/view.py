@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from qmcf._jit import Floats
-from qmcf.certificate import excess_of, minimiser
+from qmcf.balance import excess_of
+from qmcf.certificate import minimiser
 from qmcf.dual.ascent import ascend
 from qmcf.dual.lagrangian import Lagrangian
 from qmcf.dual.rules import Nesterov
@@ -51,7 +52,7 @@ class NetworkView(Panel):
         problem, rule = self.solution.problem, Nesterov(beta=0.9)
         first = first_step(rule, self._dual) / 4
         last = first / 100
-        if (problem.quadratic == 0).any() and problem.cost.any():
+        if (problem.quadratic == 0).any() and network_of(problem).cost.any():
             linear = Lagrangian(self._dual.problem.replace(quadratic=0.0))
             last = min(last, first_step(rule, linear) / 3000)
         decay = (first / last) ** (1 / STAGES)

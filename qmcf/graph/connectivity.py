@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from qmcf._jit import Bools, Floats, Ints, inline_kernel, kernel, signed
-from qmcf.problem import Network
+from qmcf._jit import Bools, Ints, inline_kernel, kernel, signed
 
 
 @kernel
@@ -64,27 +63,6 @@ def spanning_forest(nodes: int, tail: Ints, head: Ints, candidates: Ints) -> tup
     return leader, chosen[:count]
 
 
-@kernel
-def drain_forest(net: Network, forest: Ints, flow: Floats, excess: Floats) -> None:
-    """Pass each node's excess along the forest, from the leaves inwards, as far as the bounds allow."""
-    tail, head = net.tail, net.head
-    degree = np.zeros(len(excess), np.int64)
-    remaining = np.zeros(len(excess), np.int64)  # the XOR of a node's arcs is, at a leaf, its only arc
-    for j in forest:
-        for v in (tail[j], head[j]):
-            degree[v] += 1
-            remaining[v] ^= j
-    for start in range(len(excess)):
-        leaf = start
-        while degree[leaf] == 1:
-            j = remaining[leaf]
-            sign = 1.0 if tail[j] == leaf else -1.0
-            inner = signed(head[j] if sign > 0 else tail[j])
-            moved = min(max(flow[j] + sign * excess[leaf], net.lower[j]), net.upper[j])
-            excess[leaf] -= sign * (moved - flow[j])
-            excess[inner] += sign * (moved - flow[j])
-            flow[j] = moved
-            degree[leaf] = 0
-            degree[inner] -= 1
-            remaining[inner] ^= j
-            leaf = inner
+def components(nodes: int, tail: Ints, head: Ints, usable: Bools) -> Ints:
+    """Each node's component under the usable arcs, named by its lowest node."""
+    return spanning_forest(nodes, tail, head, np.flatnonzero(usable))[0]

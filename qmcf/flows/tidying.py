@@ -1,0 +1,81 @@
+"""The last digits of a flow: rid of dust, and balanced at each node's own scale."""
+
+import numpy as np
+
+from qmcf._arithmetic import sums_by
+from qmcf._jit import Floats, Ints, kernel, signed
+from qmcf.balance import ROUNDINGS, balance_of, is_whole, rest_flow
+from qmcf.graph.connectivity import components, spanning_forest
+from qmcf.problem import Network, components_of
+
+
+def drained(net: Network, flow: Floats, softest_first: bool = False) -> Floats:
+    """A nearly feasible flow with its imbalance passed to the busiest nodes, through arcs with room.
+
+    Where some arcs are very steep, it pays to sort them and use the others.
+    """
+    flow = np.clip(flow, net.lower, net.upper)
+    excess, _, throughput = balance_of(net, flow)
+    room = np.minimum(flow - net.lower, net.upper - flow)
+    roomy = np.minimum(room, np.abs(flow)) > np.abs(excess).sum()
+    groups = [np.flatnonzero(roomy), np.flatnonzero((room > 0) & ~roomy)]
+    if softest_first:
+        groups = [arcs[np.argsort(net.quadratic[arcs], kind="stable")] for arcs in groups]
+    tree, forest = spanning_forest(len(excess), net.tail, net.head, np.concatenate(groups))
+    _drain(net, tree, forest, throughput, flow, excess)
+    return flow
+
+
+def dusted(net: Network, flow: Floats) -> Floats:
+    """The flow without the specks that only carry the rounding of the data from one part to another.
+
+    Such a speck can cross an arc of huge cost, and then decide the objective. A speck stays if the part at
+    either end needs it: if that part's own numbers, within their rounding, would not balance without.
+    """
+    nodes, component = len(net.supply), components_of(net)
+    nearest = np.where(flow - net.lower < net.upper - flow, net.lower, net.upper)
+    nearest = np.where(np.abs(flow - nearest) < np.abs(flow - rest_flow(net)), nearest, rest_flow(net))
+    size = balance_of(net, flow).throughput
+    small = np.abs(flow - nearest) <= ROUNDINGS * np.bincount(component, size, nodes)[component[net.tail]]
+    speck = small & (flow != nearest)
+    if not speck.any():
+        return flow
+    uncertain = ROUNDINGS * size * ~is_whole(net, component)
+    while speck.any():
+        swept = np.where(speck, nearest, flow)
+        part = components(nodes, net.tail, net.head, swept != nearest)
+        excess = sums_by(part, balance_of(net, swept).excess)
+        needy = (np.abs(excess) > np.bincount(part, uncertain, nodes))[part]
+        needed = speck & (needy[net.tail] | needy[net.head]) & (part[net.tail] != part[net.head])
+        if not needed.any():
+            return drained(net, swept, softest_first=True)
+        speck &= ~needed
+    return flow
+
+
+@kernel
+def _drain(net: Network, tree: Ints, forest: Ints, throughput: Floats, flow: Floats, excess: Floats) -> None:
+    """Pass each node's excess along the forest, from the leaves inwards, as far as the bounds allow."""
+    tail, head = net.tail, net.head
+    degree, root = np.zeros(len(excess), np.int64), tree.copy()
+    remaining = np.zeros(len(excess), np.int64)  # the XOR of a node's arcs is, at a leaf, its only arc
+    for j in forest:
+        for v in (tail[j], head[j]):
+            degree[v] += 1
+            remaining[v] ^= j
+    for node in range(len(excess)):
+        if throughput[node] > throughput[root[tree[node]]]:
+            root[tree[node]] = node
+    for start in range(len(excess)):
+        leaf = start
+        while degree[leaf] == 1 and leaf != root[tree[leaf]]:
+            j = remaining[leaf]
+            sign = 1.0 if tail[j] == leaf else -1.0
+            inner = signed(head[j] if sign > 0 else tail[j])
+            flow[j] = min(max(flow[j] + sign * excess[leaf], net.lower[j]), net.upper[j])
+            # All of it goes on, so that a rounding stays between the two nodes of the arc that made it.
+            excess[inner] += excess[leaf]
+            degree[leaf] = 0
+            degree[inner] -= 1
+            remaining[inner] ^= j
+            leaf = inner

@@ -1,0 +1,165 @@
+"""Potentials that respect a length on each edge, or a cycle of negative length that rules them out.
+
+Edge `2 j` walks along arc j and `2 j + 1` against it. An edge from v to w asks that
+`potential[w] <= potential[v] + length`, so the highest such potentials are shortest distances.
+
+The method is Bellman and Ford's, with each pass in topological order of the edges that lose nothing, so that
+a long chain takes one pass: Goldberg and Radzik, "A heuristic improvement of the Bellman-Ford algorithm".
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from qmcf._arithmetic import decimals, digits, two_sum
+from qmcf._jit import Floats, Ints, inline_kernel, kernel, uncompiled
+
+SCANS = 20  # of each node, after which floats that still fall are creeping round a cycle by rounding
+
+
+class Edges:
+    """The edges of finite length. `along` and `against` hold one length for each arc."""
+
+    def __init__(self, nodes: int, tail: Ints, head: Ints, along: Floats, against: Floats) -> None:
+        self._first, self._target, self._edge, self._length = _by_origin(nodes, tail, head, along, against)
+
+    def descend(self, potential: Floats, noise: float = 0.0, scans: float = SCANS) -> tuple[bool, Ints]:
+        """Lower the potentials in place. Give whether they settled, and a cycle's edges if one was met.
+
+        A gain under `noise` times an edge's length and potentials is ignored. Without noise, settled
+        potentials respect every edge exactly, but rounding alone can make a cycle look negative.
+        """
+        return self._run(_relax, self._length, potential, noise, scans)
+
+    def negative_cycle(self, potential: Floats, noise: float, poll: Callable[[], None]) -> Ints:
+        """`descend` to the end. Give the edges of a cycle that seems negative, or none."""
+        return self._to_the_end(_relax, self._length, potential, noise, poll)
+
+    def exact_negative_cycle(self, start: Floats, poll: Callable[[], None]) -> Ints:
+        """The same with no rounding at all, and so in plain Python. Good potentials make it short."""
+        with digits():
+            return self._to_the_end(uncompiled(_relax), decimals(self._length), decimals(start), 0, poll)
+
+    def _to_the_end(
+        self, relax: Any, length: Any, potential: Any, noise: float, poll: Callable[[], None]
+    ) -> Ints:
+        scans = float(SCANS)
+        while True:
+            settled, cycle = self._run(relax, length, potential, noise, scans)
+            if settled or len(cycle):
+                return cycle
+            poll()
+            scans *= 1.5  # a fresh call forgets the parents, among which a cycle has to form
+
+    def _run(self, relax: Any, length: Any, potential: Any, noise: float, scans: float) -> tuple[bool, Ints]:
+        settled, slots = relax(
+            self._first, self._target, length, potential, noise, float(scans * len(potential))
+        )
+        return settled, self._edge[slots].astype(np.int64)
+
+
+@kernel
+def _by_origin(
+    nodes: int, tail: Ints, head: Ints, along: Floats, against: Floats
+) -> tuple[Ints, Ints, Ints, Floats]:
+    """Slots `first[v]:first[v + 1]` hold the target, number and length of each edge out of v."""
+    first = np.zeros(nodes + 2, np.uint32)
+    for j in range(len(tail)):
+        if along[j] < np.inf:
+            first[tail[j] + 2] += 1
+        if against[j] < np.inf:
+            first[head[j] + 2] += 1
+    for v in range(nodes):
+        first[v + 2] += first[v + 1]
+    count = first[nodes + 1]
+    target, edge, length = np.empty(count, np.uint32), np.empty(count, np.uint32), np.empty(count)
+    for j in range(len(tail)):
+        if along[j] < np.inf:
+            slot = first[tail[j] + 1]
+            target[slot], edge[slot], length[slot] = head[j], 2 * j, along[j]
+            first[tail[j] + 1] += 1
+        if against[j] < np.inf:
+            slot = first[head[j] + 1]
+            target[slot], edge[slot], length[slot] = tail[j], 2 * j + 1, against[j]
+            first[head[j] + 1] += 1
+    return first, target, edge, length
+
+
+@inline_kernel
+def _sum_below(a: float, b: float) -> float:
+    total, error = two_sum(a, b)
+    return np.nextafter(total, -math.inf) if error < 0 else total
+
+
+@kernel
+def _cycle_among(parent: Ints, parent_slot: Ints) -> Ints:
+    """The slots of a cycle of parents, in the order of travel; or none."""
+    nodes = len(parent)
+    walk = np.zeros(nodes, np.int64)
+    for start in range(nodes):
+        v = start
+        while v >= 0 and walk[v] == 0:
+            walk[v] = start + 1
+            v = parent[v]
+        if v >= 0 and walk[v] == start + 1:
+            count, w = 0, v
+            while count == 0 or w != v:
+                count += 1
+                walk[nodes - count] = parent_slot[w]
+                w = parent[w]
+            return walk[nodes - count :]
+    return walk[:0]
+
+
+@kernel
+def _relax(
+    first: Ints, target: Ints, length: Floats, potential: Floats, noise: float, budget: float
+) -> tuple[bool, Ints]:
+    nodes = len(potential)
+    roots, order, path = np.empty(nodes, np.int64), np.empty(nodes, np.int64), np.empty(nodes, np.int64)
+    parent, parent_slot = np.empty(nodes, np.int64), np.empty(nodes, np.int64)
+    cursor, seen, waiting = np.empty(nodes, np.int64), np.zeros(nodes, np.int64), np.zeros(nodes, np.int64)
+    for v in range(nodes):
+        roots[v], parent[v] = v, -1
+    pending, passes, scans, checked = nodes, 0, 0, 0
+    while pending > 0 and scans < budget:
+        passes += 1
+        count = 0
+        for root in roots[:pending]:
+            depth = -1
+            if seen[root] < passes:
+                depth, path[0], seen[root], cursor[root] = 0, root, passes, first[root]
+            while depth >= 0:
+                v = path[depth]
+                slot = cursor[v]
+                if slot == first[v + 1]:
+                    order[count] = v
+                    count, depth = count + 1, depth - 1
+                    continue
+                cursor[v] += 1
+                w = target[slot]
+                if potential[v] + length[slot] <= potential[w] and seen[w] < passes:
+                    depth += 1
+                    path[depth], seen[w], cursor[w] = w, passes, first[w]
+        pending = 0
+        for place in range(count - 1, -1, -1):
+            v = order[place]
+            cursor[v] = -1  # scanned: a later fall has to wait for the next pass
+            for slot in range(first[v], first[v + 1]):
+                w = target[slot]
+                if potential[v] + length[slot] > potential[w]:
+                    continue
+                offer = _sum_below(potential[v], length[slot])
+                if potential[w] - offer > noise * (abs(length[slot]) + abs(potential[v]) + abs(potential[w])):
+                    potential[w], parent[w], parent_slot[w] = offer, v, slot
+                    if cursor[w] < 0 and waiting[w] < passes:
+                        waiting[w], roots[pending] = passes, w
+                        pending += 1
+        scans += count
+        if pending > 0 and scans >= checked + nodes:
+            checked, cycle = scans, _cycle_among(parent, parent_slot)
+            if len(cycle):
+                return False, cycle
+    return pending == 0, order[:0]
