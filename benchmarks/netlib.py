@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 
 from qmcf.interior import read_mps, solve_lp
 from qmcf.linalg import envelope, reverse_cuthill_mckee
-from qmcf.linalg.ordering import Graph
+from qmcf.linalg.cholesky.ordering import Graph
 
 
 def highs_interior_point(path: Path) -> tuple[float, float]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from qmcf import Problem
-from qmcf._errors import require
+from qmcf._support.errors import require
 
 Floats = NDArray[np.float64]
 Answer = tuple[Floats, Floats | None]

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from qmcf._jit import Floats
+from qmcf._support.jit import Floats
 from qmcf.search import DE, HIDE, JADE, PSODE, NelderMead, minimize
 
 GENERATIONS, ROUNDS = 100, 5

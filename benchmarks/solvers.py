@@ -18,9 +18,9 @@ import pandas as pd
 from peers import PEERS, Answer
 
 import qmcf
-from qmcf._files import atomic_write
+from qmcf._support.files import atomic_write
 from qmcf.flows.projection import reroute
-from qmcf.lab.plots import new_figure
+from qmcf.lab.plots.convergence import new_figure
 from qmcf.problem import DATA, network_of
 
 TOL = 1e-8

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from qmcf._files import atomic_write
+from qmcf._support.files import atomic_write
 
 NOTEBOOKS = Path(__file__).resolve().parent
 PAGE = NOTEBOOKS.parent / "docs" / "reproduction.md"

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import nbformat
 
-from qmcf._files import atomic_write
+from qmcf._support.files import atomic_write
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
 

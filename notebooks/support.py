@@ -8,7 +8,7 @@ import pandas as pd
 from IPython.display import Markdown, display
 from matplotlib.figure import Figure
 
-from qmcf._files import atomic_write
+from qmcf._support.files import atomic_write
 from qmcf.lab import use_style
 
 FULL = os.environ.get("QMCF_SCALE") == "full"

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qmcf._arithmetic import EPSILON, WHOLE, two_sum
-from qmcf._jit import Bools, Floats, Ints, kernel
+from qmcf._support.arithmetic import EPSILON, WHOLE, two_sum
+from qmcf._support.jit import Bools, Floats, Ints, kernel
 from qmcf.graph.connectivity import components
 from qmcf.problem import Network, components_of
 

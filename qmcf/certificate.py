@@ -16,10 +16,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qmcf._arithmetic import EPSILON, decimals, digits, two_product, two_sum
-from qmcf._jit import Floats, inline_kernel, kernel, vector_kernel
+from qmcf._support.arithmetic import EPSILON, decimals, digits, two_product, two_sum
+from qmcf._support.checks import finite_vector
+from qmcf._support.jit import Floats, inline_kernel, kernel, vector_kernel
 from qmcf.balance import ROUNDINGS, Balance, balance_of, is_balanced
-from qmcf.problem import Network, Problem, finite_vector, network_of
+from qmcf.problem import Network, Problem, network_of
 from qmcf.reach import TIE, reach_of
 
 

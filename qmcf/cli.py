@@ -14,9 +14,9 @@ from typing import Any, NoReturn
 from numba.core import event
 
 import qmcf
-from qmcf._display import printable
-from qmcf._errors import InputError, MissingExtraError
-from qmcf.linalg.ordering import ORDERINGS
+from qmcf._support.display import printable
+from qmcf._support.errors import InputError, MissingExtraError
+from qmcf.linalg.cholesky.ordering import ORDERINGS
 from qmcf.solve import METHODS
 
 FIELDS = ("status", "objective", "lower_bound", "gap", "iterations", "seconds")
@@ -57,9 +57,9 @@ def _solve(options: argparse.Namespace) -> int:
     outputs = [options.out, options.prices, options.save, options.plot]
     _check_outputs([options.problem, options.nodes, options.qfc], outputs)
     if options.plot:
-        from qmcf.lab import plots
+        from qmcf.lab.plots import convergence
 
-        plots.image_format(options.plot)
+        convergence.image_format(options.plot)
     problem = _problem(options)
     limits = (options.tol, options.max_iter, options.time_limit)
     solution = qmcf.solve(
@@ -84,7 +84,7 @@ def _solve(options: argparse.Namespace) -> int:
     if options.save:
         qmcf.save(solution, options.save)
     if options.plot:
-        plots.save_convergence(solution, options.plot)
+        convergence.save_convergence(solution, options.plot)
     if not options.json:
         kept = outputs if math.isfinite(solution.objective) else outputs[2:]
         print("".join(f"Wrote {printable(path)}\n" for path in kept if path), end="")

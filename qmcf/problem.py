@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qmcf._display import Summarised
-from qmcf._errors import InputError
-from qmcf._jit import Floats, Ints
-from qmcf._supplies import NOTES, needs_care, reconcile
+from qmcf._support.checks import vector
+from qmcf._support.display import Summarised
+from qmcf._support.errors import InputError
+from qmcf._support.jit import Floats, Ints
+from qmcf._support.supplies import NOTES, needs_care, reconcile
 from qmcf.graph.connectivity import components
 
 if TYPE_CHECKING:
@@ -22,7 +23,6 @@ MAX_NODES = 2**26
 MAX_ARCS = 2**28
 MAX_MAGNITUDE = 1e100  # a flow squared times a cost must still be a finite number
 DATA = ("tail", "head", "supply", "cost", "quadratic", "lower", "upper")
-NOT_REAL = {"c", "m", "M"}  # NumPy would turn these kinds into real parts, or ticks of some clock
 
 
 class Network(NamedTuple):
@@ -212,33 +212,6 @@ def check_size(nodes: int, arcs: int) -> None:
     for what, count, limit in (("nodes", nodes, MAX_NODES), ("arcs", arcs, MAX_ARCS)):
         if count > limit:
             raise InputError(f"{count:,} {what} are more than the limit of {limit:,}")
-
-
-def vector(field: str, values: ArrayLike, length: int | None = None) -> Floats:
-    """A new vector of floats. With `length`, its size is checked and a single number is repeated."""
-    try:
-        if (kind := np.asarray(values).dtype).kind in NOT_REAL:
-            raise ValueError(f"they are {kind}")
-        array = np.array(values, np.float64)
-        if hasattr(values, "filled"):  # a masked entry is no number
-            array[np.ma.getmask(np.ma.asarray(values))] = np.nan
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{field} must hold real numbers: {error}") from None
-    if array.ndim == 0 and length is not None:
-        return np.full(length, array)
-    if array.ndim != 1:
-        raise InputError(f"{field} must be a one-dimensional array, not one of shape {array.shape}")
-    if length is not None and len(array) != length:
-        raise InputError(f"{field} has {len(array)} entries where {length} are needed")
-    return array
-
-
-def finite_vector(field: str, values: ArrayLike, length: int) -> Floats:
-    """`vector`, with NaN and infinities refused."""
-    array = vector(field, values, length)
-    if not np.isfinite(array).all():
-        raise InputError(f"{field} must be finite, but entry {np.isfinite(array).argmin()} is not")
-    return array
 
 
 def _endpoints(field: str, values: ArrayLike, nodes: int) -> Ints:

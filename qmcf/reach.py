@@ -13,11 +13,11 @@ import math
 
 import numpy as np
 
-from qmcf._arithmetic import EPSILON, two_sum
-from qmcf._jit import Floats
-from qmcf._monitor import never
+from qmcf._support.arithmetic import EPSILON, two_sum
+from qmcf._support.jit import Floats
 from qmcf.balance import balance_of, largest_by, rest_flow
 from qmcf.graph.distances import Edges
+from qmcf.monitor import never
 from qmcf.problem import Network, components_of
 
 TIE = 2 * EPSILON  # of a linear arc's cost, unless that is a whole number: a reduced cost that counts as 0

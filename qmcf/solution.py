@@ -1,26 +1,14 @@
 """What a solve returns."""
 
 from dataclasses import dataclass, field
-from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from qmcf._display import Summarised
-from qmcf._jit import Floats, Ints
+from qmcf._support.display import Summarised
+from qmcf._support.jit import Floats, Ints
+from qmcf._support.status import Status as Status
 from qmcf.problem import Problem
-
-
-class Status(StrEnum):
-    """How a solve ended."""
-
-    OPTIMAL = "optimal"
-    INFEASIBLE = "infeasible"
-    UNBOUNDED = "unbounded"
-    ITERATION_LIMIT = "iteration_limit"
-    TIME_LIMIT = "time_limit"
-    STALLED = "stalled"
-    INTERRUPTED = "interrupted"
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,23 +9,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qmcf._display import listing
-from qmcf._errors import InputError
-from qmcf._exact import EXACT, run_exact
-from qmcf._jit import Floats
-from qmcf._monitor import Monitor, Stop, check_number
+from qmcf._support.checks import check_number, finite_vector
+from qmcf._support.display import listing
+from qmcf._support.errors import InputError
+from qmcf._support.jit import Floats
 from qmcf.certificate import minimiser
-from qmcf.dual.ascent import run_scheme
+from qmcf.dual.certified import run_scheme
 from qmcf.dual.rules import Rule
 from qmcf.dual.schemes import PRESETS, Scheme, as_scheme
 from qmcf.flows.feasibility import Infeasible
 from qmcf.flows.pricing import prices_of
 from qmcf.flows.projection import reroute
-from qmcf.flows.task import Task, Unbounded
-from qmcf.linalg.ordering import ORDERINGS
-from qmcf.problem import Problem, finite_vector, network_of
+from qmcf.monitor import Monitor, Stop
+from qmcf.problem import Problem, network_of
 from qmcf.solution import Cut, Solution, Status
+from qmcf.task import Task, Unbounded
 
+EXACT = ("auto", "newton", "ipm", "simplex")
 METHODS = (*EXACT, *PRESETS)
 NO_FLOW = "no feasible flow was found by then"
 FINISHING_WORK = 30_000_000  # arcs that a stopped run may visit to make its flow feasible: about 0.3 s
@@ -60,41 +60,47 @@ def solve(
         task = Task(network_of(problem), tol, monitor, *start)
         stop = _run_until_stopped(task, run)
     except Infeasible as proof:
-        return _unsolved(
+        return _solution(
             problem, tol, monitor, Status.INFEASIBLE, _explain(problem, proof.cut), cut=proof.cut
         )
     except Stop as early:
-        return _unsolved(problem, tol, monitor, early.status, NO_FLOW)
+        return _solution(problem, tol, monitor, early.status, NO_FLOW)
     except KeyboardInterrupt:
-        return _unsolved(problem, tol, monitor, Status.INTERRUPTED, NO_FLOW)
+        return _solution(problem, tol, monitor, Status.INTERRUPTED, NO_FLOW)
     except Unbounded as proof:
         arcs = listing(proof.cycle.arcs, problem.arc_labels)
         message = (
             f"each unit sent around the arcs {arcs} gains {-proof.cycle.cost:.6g}, and no bound stops it"
         )
         found = {"flow": proof.flow, "objective": -math.inf, "cycle": proof.cycle}
-        return _unsolved(problem, tol, monitor, Status.UNBOUNDED, message, **found)
+        return _solution(problem, tol, monitor, Status.UNBOUNDED, message, **found)
 
     used = " + ".join(task.used)
     if task.best is None:
-        return _unsolved(problem, tol, monitor, stop.status, NO_FLOW, method=used)
-    certificate, flow, potential = task.best
+        return _solution(problem, tol, monitor, stop.status, NO_FLOW, method=used)
     status, message = (Status.OPTIMAL, "") if task.is_proved else (stop.status, stop.message)
-    return Solution(
-        problem, status, flow, potential, certificate.objective, certificate.lower_bound, certificate.gap,
-        certificate.error_bound, tol, monitor.iterations, monitor.seconds, used, monitor.history(), message,
-    )  # fmt: skip
+    interval = {
+        name: getattr(task.best.certificate, name)
+        for name in ("objective", "lower_bound", "gap", "error_bound")
+    }
+    answer = {"flow": task.best.flow, "potential": task.best.potential, "method": used}
+    return _solution(problem, tol, monitor, status, message, **answer, **interval)
 
 
 def _runner(problem: Problem, method: str | Rule | Scheme, ordering: str | None) -> Callable[[Task], None]:
     name = method.lower() if isinstance(method, str) else repr(method)
     if isinstance(method, str) and name not in METHODS:
         raise InputError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
-    if ordering is not None and (name != "ipm" or ordering not in list(ORDERINGS)):
-        raise InputError(f"ordering is one of {', '.join(ORDERINGS)}, and goes with method='ipm'")
+    if ordering is not None:
+        from qmcf.linalg.cholesky.ordering import ORDERINGS
+
+        if name != "ipm" or ordering not in list(ORDERINGS):
+            raise InputError(f"ordering is one of {', '.join(ORDERINGS)}, and goes with method='ipm'")
     if name == "simplex" and (quadratic := np.count_nonzero(network_of(problem).quadratic)):
         raise InputError(f"simplex solves linear problems, but {quadratic:,} arcs have a quadratic cost")
     if name in EXACT:
+        from qmcf.exact.auto import run_exact  # here, so that the paper's methods load none of it
+
         return partial(run_exact, name=name, ordering=ordering)
     scheme = as_scheme(method)
 
@@ -144,11 +150,12 @@ def _finish(task: Task) -> None:
             task.consider(task.feasible_flow(poll), task.potential)
 
 
-def _unsolved(
+def _solution(
     problem: Problem, tol: float, monitor: Monitor, status: Status, message: str, **found: Any
 ) -> Solution:
+    """What is not `found` is left blank."""
     blank: dict[str, Any] = {
-        "flow": np.full(problem.arcs, np.nan),
+        "flow": None if "flow" in found else np.full(problem.arcs, np.nan),
         "potential": np.zeros(problem.nodes),
         "objective": math.inf,
         "lower_bound": math.inf if status == Status.INFEASIBLE else -math.inf,

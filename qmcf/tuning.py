@@ -1,4 +1,4 @@
-"""Searching for a rule's parameters: stage by stage as in the paper, or for a whole restart schedule."""
+"""Searching for a rule's parameters: stage by stage as Miccinesi and Toloni do, or for a whole schedule."""
 
 import math
 import os
@@ -14,15 +14,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qmcf._errors import InputError
-from qmcf._jit import Floats
+from qmcf._support.checks import check_count, check_number, check_stop, finite_vector
+from qmcf._support.errors import InputError
+from qmcf._support.jit import Floats
 from qmcf.dual.ascent import Ascent, ascend
 from qmcf.dual.lagrangian import Lagrangian
 from qmcf.dual.rules import Range, Rule, parameter
 from qmcf.dual.schemes import Restarted, Scheme
-from qmcf.problem import Problem, finite_vector
+from qmcf.problem import Problem
 from qmcf.search import Searcher, Snapshot, minimize
-from qmcf.search.options import check_between, check_count, check_stop
 from qmcf.solution import Status
 from qmcf.solve import solve
 
@@ -32,7 +32,7 @@ Span = float | tuple[float, float] | tuple[float, float, str]
 
 @dataclass(frozen=True, eq=False)
 class StageTuning:
-    """The best rule of each stage, and the climb that they make together."""
+    """The best rule of each stage, and the rise in L that they make together."""
 
     rules: tuple[Rule, ...]
     values: Floats = field(repr=False)
@@ -140,7 +140,7 @@ def tune_schedule(
     if not duals:
         raise InputError("there is no problem to tune on")
     max_iter = check_count("max_iter", max_iter, 2)
-    check_between("tol", tol, 1e-15, 1)
+    check_number("tol", tol, 1e-15, 1)
     first = method if isinstance(method, Restarted) else Restarted(method, iterations=max(1, max_iter // 20))
     space = _RuleSpace(first.rule, ranges)
     decays = _Axis.of("decay", first.decay, Range(1.0, 16.0, "log"), decay)

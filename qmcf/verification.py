@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qmcf._errors import InputError
+from qmcf._support.errors import InputError
 from qmcf.problem import Problem, network_of
 from qmcf.solution import Cut, Cycle, Solution, Status
 

@@ -20,12 +20,15 @@ ROOT = Path(__file__).parent.parent
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FLOORS = [
-    "_arithmetic _supplies graph _jit _errors _files _display linalg search",
-    "balance reach problem solution certificate verification _monitor",
-    "flows instances",
-    "dual interior",
-    "solve exact _exact dropin tuning",
-    "cli lab __init__ __main__",
+    "_support graph linalg interior search",
+    "problem solution balance reach certificate verification monitor",
+    "flows generators io",
+    "task",
+    "dual exact",
+    "solve",
+    "tuning adapters",
+    "lab",
+    "cli __init__ __main__",
 ]
 FLOOR = {name: floor for floor, names in enumerate(FLOORS) for name in names.split()}
 
@@ -44,7 +47,22 @@ def test_imports_point_down():
         place = path.relative_to(ROOT / "qmcf").parts[0].removesuffix(".py")
         for parts in (name.split(".") for name in imported(path)):
             if parts[0] == "qmcf":
-                assert FLOOR[[*parts, "__init__"][1]] <= FLOOR[place], f"{path} imports {'.'.join(parts)}"
+                # The lab and the command reach the public names lazily, as a user does.
+                floor = FLOOR[parts[1]] if len(parts) > 1 else FLOOR["lab"]
+                assert floor <= FLOOR[place], f"{path} imports {'.'.join(parts)}"
+
+
+def test_the_papers_methods_load_only_their_own_rooms():
+    script = "import sys, qmcf; qmcf.solve(qmcf.netgen(), 'rnm', 1e-3); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], check=True, capture_output=True, text=True).stdout
+    rooms = {name.split(".")[1] for name in loaded.split() if name.startswith("qmcf.")}
+    assert "dual" in rooms and not rooms & {"exact", "linalg", "interior", "search", "lab", "io"}
+
+
+def test_each_folder_names_a_file_of_its_own_to_read_first():
+    for path in (ROOT / "qmcf").glob("*/**/__init__.py"):
+        named = re.findall(r"`([\w/]+?)(?:\.py)?`", ast.get_docstring(ast.parse(path.read_text("utf-8"))))
+        assert any(list(path.parent.glob(f"{name.rstrip('/')}*")) for name in named), path
 
 
 def test_the_core_loads_nothing_heavy():

@@ -7,8 +7,8 @@ import pytest
 from independent import assert_cut, assert_cycle, assert_interval, assert_optimal, check_against_peer
 
 import qmcf
-from qmcf import _exact
-from qmcf.linalg import network_equations
+from qmcf.exact import auto
+from qmcf.linalg.laplacian import choice
 from qmcf.solve import METHODS
 
 CONVERGENT = ["auto", "newton", "ipm", "simplex", "rnm", "rsg"]
@@ -174,7 +174,7 @@ def test_auto_says_what_it_used(p, used):
 
 
 def test_auto_moves_on_when_a_method_stalls(monkeypatch):
-    monkeypatch.setattr(_exact, "_ipm", lambda task, core: task.used.append("ipm"))
+    monkeypatch.setattr(auto, "_ipm", lambda task, movable: task.used.append("ipm"))
     p = qmcf.netgen(singular=300)
     s = qmcf.solve(p)
     assert_optimal(p, s)
@@ -184,7 +184,7 @@ def test_auto_moves_on_when_a_method_stalls(monkeypatch):
 def test_every_linear_solver_gives_the_same_optimum(monkeypatch):
     p = qmcf.grid_problem(16, singular=0.4)
     solutions = [qmcf.solve(p, "ipm", ordering=ordering) for ordering in ("mmd", "rcm", "natural")]
-    monkeypatch.setattr(network_equations, "FLOPS_PER_ARC", 0)
+    monkeypatch.setattr(choice, "FLOPS_PER_ARC", 0)
     solutions.append(qmcf.solve(p, "ipm"))
     assert len({s.method for s in solutions}) == 4 and "conjugate gradients" in solutions[-1].method
     for s in solutions:
@@ -225,7 +225,7 @@ def test_ctrl_c_returns_the_best_so_far():
 
 
 def test_a_long_run_shows_progress_on_standard_error(capsys, monkeypatch):
-    monkeypatch.setattr("qmcf._monitor.QUIET_SECONDS", 0.0)
+    monkeypatch.setattr("qmcf.monitor.QUIET_SECONDS", 0.0)
     qmcf.solve(qmcf.netgen(), "rsg", max_iter=500, progress=False)
     assert capsys.readouterr() == ("", "")
     qmcf.solve(qmcf.netgen(), "rsg", max_iter=500)

@@ -1,4 +1,4 @@
-"""The two ways to run a scheme: bare, for experiments, or until the gap closes."""
+"""A scheme run bare, for experiments: it raises L, and makes no flow and no proof."""
 
 import math
 from collections.abc import Callable
@@ -7,19 +7,16 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qmcf._errors import InputError
-from qmcf._jit import Floats
-from qmcf._monitor import Monitor, Stop, check_number
-from qmcf.dual.climb import Climb, Progress
+from qmcf._support.checks import check_number, finite_vector
+from qmcf._support.errors import InputError
+from qmcf._support.jit import Floats
+from qmcf.dual.driver import Driver
 from qmcf.dual.lagrangian import Lagrangian
 from qmcf.dual.rules import Rule
 from qmcf.dual.schemes import AutoRestarted, Scheme, as_scheme
-from qmcf.flows.projection import project, reroute
-from qmcf.flows.task import Task
-from qmcf.problem import Problem, finite_vector
-from qmcf.solution import History, Status
-
-PATIENCE = 1_000_000  # iterations before a preset may call itself stalled
+from qmcf.monitor import Monitor, Stop
+from qmcf.problem import Problem
+from qmcf.solution import History
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,16 +62,16 @@ def ascend(
         raise InputError(
             "a preset never ends without a gap to check: give max_iter or time_limit, or use solve"
         )
-    dual = (problem if isinstance(problem, Lagrangian) else Lagrangian(problem))._boxed
+    dual = (problem if isinstance(problem, Lagrangian) else Lagrangian(problem))._finite
     start = finite_vector("warm_start", 0.0 if warm_start is None else warm_start, dual.problem.nodes)
     monitor = Monitor(max_iter, time_limit, progress, stop)
-    climb = Climb(dual, start, monitor, target)
-    stages = {0: (climb.best_value, start)}
+    driver = Driver(dual, start, monitor, target)
+    stages = {0: (driver.best_value, start)}
     try:
-        for _ in scheme.run(climb):
-            stages[monitor.stage] = (climb.best_value, climb.walk.best_point.copy())
+        for _ in scheme.run(driver):
+            stages[monitor.stage] = (driver.best_value, driver.workspace.best_point.copy())
     except Stop:
-        stages[monitor.stage] = (climb.best_value, climb.walk.best_point.copy())
+        stages[monitor.stage] = (driver.best_value, driver.workspace.best_point.copy())
     finally:
         monitor.close()
     values, potentials = (np.array(column) for column in zip(*stages.values(), strict=True))
@@ -82,51 +79,13 @@ def ascend(
     floor = values[0] - 100 * (values[-1] - values[0])
     diverged = len(history) > 0 and not (math.isfinite(history.value[-1]) and history.value[-1] >= floor)
     return Ascent(
-        climb.best_value, climb.walk.best_point, monitor.iterations, monitor.seconds, bool(diverged), history,
-        values, potentials, climb.average,
-    )  # fmt: skip
-
-
-def run_scheme(task: Task, scheme: Scheme) -> None:
-    """Climb, and project at restarts until the gap closes.
-
-    A projection costs as much as hundreds of iterations, so it waits until L has nearly stopped rising,
-    and until the run has grown by a share since the last one.
-    """
-    net, monitor = task.net, task.monitor
-    task.consider(task.feasible_flow(), task.potential)
-    climb = Climb(Lagrangian(Problem(*net)), task.potential, monitor)
-    climb.tol = max(climb.tol, task.tol)
-    task.potential, task.flow = climb.walk.best_point, None
-
-    def check() -> None:
-        if climb.average is not None:
-            task.offer(reroute(net, task.potential, climb.average, monitor.poll), task.potential)
-        else:
-            task.offer(project(net, task.potential, "mg_spek", poll=monitor.poll), task.potential)
-
-    checked, improved, gap = 0, 0, math.inf
-    try:
-        for progress in scheme.run(climb):
-            calm = progress.gain <= 10 * task.tol * max(1.0, abs(climb.best_value))
-            if monitor.iterations >= (1.15 * checked + 100 if calm else 4 * checked + 2000):
-                checked = monitor.iterations
-                check()
-                if monitor.gap < 0.7 * gap:
-                    improved, gap = checked, monitor.gap
-                elif _is_hopeless(scheme, progress, climb, improved):
-                    raise Stop(Status.STALLED, "the gap no longer falls")
-        raise Stop(Status.ITERATION_LIMIT, "the last stage has ended")
-    except Stop as stop:
-        if stop.status in (Status.ITERATION_LIMIT, Status.STALLED) and checked < monitor.iterations:
-            check()
-        raise
-
-
-def _is_hopeless(scheme: Scheme, progress: Progress, climb: Climb, improved: int) -> bool:
-    """A preset has long stopped paying, or a rule by itself has come to rest."""
-    iterations = climb.monitor.iterations
-    if isinstance(scheme, AutoRestarted):
-        return iterations > max(PATIENCE, 30 * improved)
-    resting = progress.gain + progress.noise <= 1e-15 * abs(climb.best_value)
-    return type(scheme) is Scheme and resting and iterations > 2 * improved
+        value=driver.best_value,
+        potential=driver.workspace.best_point,
+        iterations=monitor.iterations,
+        seconds=monitor.seconds,
+        diverged=bool(diverged),
+        history=history,
+        stage_values=values,
+        stage_potentials=potentials,
+        average=driver.average,
+    )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
-from qmcf._jit import Floats, Ints, kernel, parallel_kernel, signed, vector_kernel
+from qmcf._support.jit import Floats, Ints, kernel, parallel_kernel, signed, vector_kernel
 from qmcf.problem import Network
 
 STEP_SIZE, STEP_LENGTH, POLYAK, ADAGRAD, RMSPROP, ADAM, NESTEROV = range(7)
@@ -28,7 +28,7 @@ class Arcs(NamedTuple):
     upper: Floats
 
 
-class Walk(NamedTuple):
+class Workspace(NamedTuple):
     """The arrays that a run of iterations changes."""
 
     point: Floats
@@ -46,8 +46,10 @@ class Memory(NamedTuple):
     code: int
     parameters: Floats
     counters: Floats
-    first: Floats
-    second: Floats
+    direction: Floats
+    """Nesterov's velocity, Adam's mean of the subgradients, or CFM's last direction."""
+    squares: Floats
+    """The running squares of the subgradients. Polyak's rules keep their best point here instead."""
 
 
 @kernel
@@ -72,14 +74,14 @@ def lay_out(net: Network) -> Arcs:
     return Arcs(group_tail, head, net.supply, cost, quadratic, lower, upper)
 
 
-def start_walk(arcs: Arcs, point: Floats) -> Walk:
+def new_workspace(arcs: Arcs, point: Floats) -> Workspace:
     """The shares depend on the size alone, so a run repeats exactly on any number of threads."""
     nodes = len(point)
     shares = 1
     while shares < 16 and len(arcs.head) >= 2 * shares * max(50_000, 2 * nodes):
         shares *= 2
     padded = np.zeros((shares, nodes + 16))  # no two threads write to one cache line
-    return Walk(
+    return Workspace(
         point.copy(),
         point.copy(),
         np.array([-np.inf]),
@@ -125,9 +127,9 @@ def _evaluate_share(
 
 
 @vector_kernel
-def _collect(supply: Floats, walk: Walk) -> tuple[float, float]:
+def _collect(supply: Floats, workspace: Workspace) -> tuple[float, float]:
     """Sum the shares, and keep the point if it is the best. Give L and the subgradient's norm."""
-    point, best_point, best_value, rows, share_value, _ = walk
+    point, best_point, best_value, rows, share_value, _ = workspace
     value = share_value[0]
     for share in range(1, len(share_value)):
         value += share_value[share]
@@ -146,14 +148,14 @@ def _collect(supply: Floats, walk: Walk) -> tuple[float, float]:
 
 
 @kernel
-def evaluate(arcs: Arcs, walk: Walk) -> tuple[float, float]:
-    """The oracle at `walk.point`: L and the norm of the subgradient, which is left in `walk`."""
-    shares = len(walk.share_value)
+def evaluate(arcs: Arcs, workspace: Workspace) -> tuple[float, float]:
+    """The oracle at `workspace.point`: L and the norm of the subgradient, which is left in `workspace`."""
+    shares = len(workspace.share_value)
     for s in range(shares):
-        walk.share_value[s] = _evaluate_share(
-            arcs, walk.point, walk.subgradient[s], walk.scratch[s], s, shares
+        workspace.share_value[s] = _evaluate_share(
+            arcs, workspace.point, workspace.subgradient[s], workspace.scratch[s], s, shares
         )
-    return _collect(arcs.supply, walk)
+    return _collect(arcs.supply, workspace)
 
 
 @kernel
@@ -162,7 +164,7 @@ def _aim(memory: Memory, point: Floats, value: float, norm: float) -> bool:
 
     Say whether it was lowered; the point is then back at the best one.
     """
-    counters, direction, best_point = memory.counters, memory.first, memory.second
+    counters, direction, best_point = memory.counters, memory.direction, memory.squares
     if counters[ITERATION] == 1:
         counters[BEST], counters[BASE] = -np.inf, value
         counters[RISE], counters[PATIENCE] = max(abs(value), norm), 30
@@ -186,38 +188,38 @@ def _aim(memory: Memory, point: Floats, value: float, norm: float) -> bool:
 @kernel
 def update(memory: Memory, point: Floats, value: float, g: Floats, norm: float) -> float:
     """One step of a built-in rule, in place; `rules.py` has the equations. Give the step size."""
-    code, parameters, counters, first, second = memory
+    code, parameters, counters, direction, squares = memory
     alpha, beta, gamma = parameters[0], parameters[1], parameters[2]
     counters[ITERATION] += 1
     k, nodes = counters[ITERATION], len(point)
     if code == NESTEROV:
         for v in range(nodes):
-            first[v] = beta * first[v] + alpha * g[v]
-            point[v] += alpha * g[v] + beta * first[v]
+            direction[v] = beta * direction[v] + alpha * g[v]
+            point[v] += alpha * g[v] + beta * direction[v]
     elif code == POLYAK:
         if np.isnan(gamma) and _aim(memory, point, value, norm):
             return 0.0
         target = counters[BASE] + counters[RISE] if np.isnan(gamma) else gamma
         overlap = previous = square = 0.0
         for v in range(nodes if beta > 0 else 0):
-            overlap += first[v] * g[v]
-            previous += first[v] * first[v]
+            overlap += direction[v] * g[v]
+            previous += direction[v] * direction[v]
         deflection = -beta * overlap / previous if overlap < 0 else 0.0
         for v in range(nodes):
-            first[v] = g[v] + deflection * first[v]
-            square += first[v] * first[v]
+            direction[v] = g[v] + deflection * direction[v]
+            square += direction[v] * direction[v]
         if np.isnan(gamma):  # a level above the optimum would be amplified by a short deflected direction
             square = norm * norm
         alpha = alpha * max(target - value, 0.0) / square if square > 0 else 0.0
         for v in range(nodes):
-            point[v] += alpha * first[v]
-    elif code >= ADAGRAD:  # Adagrad, RMSProp and Adam differ only in their weights
+            point[v] += alpha * direction[v]
+    elif code in (ADAGRAD, RMSPROP, ADAM):  # they differ only in their weights
         keep, take = (1.0, 1.0) if code == ADAGRAD else (gamma, 1 - gamma)
         size = alpha * np.sqrt(1 - gamma**k) / (1 - beta**k) if code == ADAM else alpha
         for v in range(nodes):
-            first[v] = beta * first[v] + (1 - beta) * g[v]
-            second[v] = keep * second[v] + take * g[v] * g[v]
-            point[v] += size * first[v] / np.sqrt(second[v]) if second[v] > 0 else 0.0
+            direction[v] = beta * direction[v] + (1 - beta) * g[v]
+            squares[v] = keep * squares[v] + take * g[v] * g[v]
+            point[v] += size * direction[v] / np.sqrt(squares[v]) if squares[v] > 0 else 0.0
     else:
         if beta != 0:
             alpha /= k**beta
@@ -229,28 +231,28 @@ def update(memory: Memory, point: Floats, value: float, g: Floats, norm: float) 
 
 
 @kernel
-def iterate(arcs: Arcs, walk: Walk, memory: Memory, trace: Floats) -> int:
+def iterate(arcs: Arcs, workspace: Workspace, memory: Memory, trace: Floats) -> int:
     """Run one iteration for each row of `trace` (value, norm, step). Give the count: fewer on overflow."""
     for k in range(len(trace)):
-        value, norm = evaluate(arcs, walk)
+        value, norm = evaluate(arcs, workspace)
         trace[k, 0], trace[k, 1] = value, norm
-        trace[k, 2] = update(memory, walk.point, value, walk.subgradient[0], norm)
+        trace[k, 2] = update(memory, workspace.point, value, workspace.subgradient[0], norm)
         if not np.isfinite(value):
             return k + 1
     return len(trace)
 
 
 @parallel_kernel
-def iterate_on_threads(arcs: Arcs, walk: Walk, memory: Memory, trace: Floats) -> int:
+def iterate_on_threads(arcs: Arcs, workspace: Workspace, memory: Memory, trace: Floats) -> int:
     """`iterate`, with the shares of the arcs on separate threads."""
     group_tail, head, supply, cost, quadratic, lower, upper = arcs
-    point, _, _, rows, share_value, scratch = walk
+    point, _, _, rows, share_value, scratch = workspace
     shares = len(share_value)
     for k in range(len(trace)):
         for s in prange(shares):
             layout = Arcs(group_tail, head, supply, cost, quadratic, lower, upper)  # a tuple cannot cross
             share_value[s] = _evaluate_share(layout, point, rows[s], scratch[s], signed(s), shares)
-        value, norm = _collect(supply, walk)
+        value, norm = _collect(supply, workspace)
         trace[k, 0], trace[k, 1] = value, norm
         trace[k, 2] = update(memory, point, value, rows[0], norm)
         if not np.isfinite(value):

@@ -1,4 +1,7 @@
-"""The dual function and its oracle."""
+"""The Lagrangian dual function L, its subgradients and its exact line search.
+
+Section 1 of Miccinesi and Toloni. Every method of the paper maximises this function.
+"""
 
 import bisect
 from functools import cached_property
@@ -6,16 +9,16 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qmcf._errors import InputError
-from qmcf._jit import Floats
-from qmcf._monitor import check_number
+from qmcf._support.checks import check_number, finite_vector
+from qmcf._support.errors import InputError
+from qmcf._support.jit import Floats
 from qmcf.balance import excess_of
 from qmcf.certificate import minimiser, score
 from qmcf.dual.kernels import Arcs, lay_out
-from qmcf.flows.boxing import Boxed, box
 from qmcf.flows.feasibility import Infeasible, feasible_flow
+from qmcf.flows.finite_bounds import Bounded, with_finite_bounds
 from qmcf.flows.projection import PROJECTIONS, project, tie_margin
-from qmcf.problem import Problem, finite_vector, network_of
+from qmcf.problem import Problem, network_of
 
 
 class Lagrangian:
@@ -58,7 +61,7 @@ class Lagrangian:
             raise InputError(f"unknown projection {kind!r}; choose from {', '.join(PROJECTIONS)}")
         if eps is not None:
             check_number("eps", eps)
-        net = self._boxed._net
+        net = self._finite._net
         try:
             feasible_flow(self._net)
         except Infeasible:
@@ -67,7 +70,7 @@ class Lagrangian:
 
     def line_search(self, mu: ArrayLike, direction: ArrayLike) -> float:
         """The least t >= 0 that maximises L(mu + t * direction), exactly; infinite if L rises for ever."""
-        net, mu = self._boxed._net, self._point(mu)
+        net, mu = self._finite._net, self._point(mu)
         direction = finite_vector("direction", direction, len(mu))
         rate = direction[net.tail] - direction[net.head]
         moving = rate != 0
@@ -94,14 +97,14 @@ class Lagrangian:
         return float(min(right, left + slope_after(left) / curvature) if curvature > 0 else right)
 
     @cached_property
-    def _boxed(self) -> "Lagrangian":
-        """The dual that the methods climb: of the same problem with finite bounds, and the same maximum."""
-        boxed = box(self._net)
-        if not isinstance(boxed, Boxed):
+    def _finite(self) -> "Lagrangian":
+        """The dual that the methods maximise: of the same problem with finite bounds, and the same maximum."""
+        bounded = with_finite_bounds(self._net)
+        if not isinstance(bounded, Bounded):
             raise InputError("L is minus infinity everywhere: a cycle of negative cost has no bound")
-        if boxed.net is self._net:
+        if bounded.net is self._net:
             return self
-        return Lagrangian(self.problem.replace(lower=boxed.net.lower, upper=boxed.net.upper))
+        return Lagrangian(self.problem.replace(lower=bounded.net.lower, upper=bounded.net.upper))
 
     @cached_property
     def _arcs(self) -> Arcs:

@@ -13,12 +13,11 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
-from qmcf._errors import InputError
-from qmcf._jit import Floats
-from qmcf._monitor import check_number
+from qmcf._support.checks import check_number, vector
+from qmcf._support.errors import InputError
+from qmcf._support.jit import Floats
 from qmcf.dual import kernels
 from qmcf.dual.lagrangian import Lagrangian
-from qmcf.problem import vector
 
 Scale = Literal["linear", "log", "near-one"]
 
@@ -149,7 +148,7 @@ class CompiledRule(Rule):
         )
 
     def step(self, mu: Floats, value: float, g: Floats, state: kernels.Memory) -> tuple[Floats, Any]:
-        mu, g = vector("mu", mu, len(state.first)), vector("g", g, len(state.first))
+        mu, g = vector("mu", mu, len(state.direction)), vector("g", g, len(state.direction))
         kernels.update(state, mu, float(value), g, float(np.linalg.norm(g)))
         return mu, state
 

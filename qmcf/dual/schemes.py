@@ -1,5 +1,6 @@
-"""Schemes that run a rule: Algorithm 1's restarts, their self-tuning form, and ergodic averages.
+"""Schemes that run a rule: Algorithm 1 of Miccinesi and Toloni, its self-tuning form, and ergodic averages.
 
+`Restarted` is Algorithm 1 as printed. Names such as "rnm" choose from `PRESETS`, at the end of this file.
 A scheme's `run` is a generator that yields wherever the gap is worth checking.
 """
 
@@ -9,14 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qmcf._errors import InputError
-from qmcf._jit import Floats
-from qmcf._monitor import Stop, check_number
+from qmcf._support.checks import check_count, check_number
+from qmcf._support.errors import InputError
+from qmcf._support.jit import Floats
 from qmcf.certificate import minimiser
 from qmcf.dual import kernels
-from qmcf.dual.climb import Climb, Progress
+from qmcf.dual.driver import Driver, Progress
 from qmcf.dual.lagrangian import Lagrangian
 from qmcf.dual.rules import CFM, Adagrad, Adam, ConjugateAscent, Nesterov, Polyak, RMSProp, Rule, StepSize
+from qmcf.monitor import Stop
 from qmcf.problem import network_of
 from qmcf.solution import Status
 
@@ -36,19 +38,19 @@ class Scheme:
         if not hasattr(self.rule, "alpha"):
             raise InputError(f"{type(self.rule).__name__} needs a field alpha, its step size")
 
-    def run(self, climb: Climb) -> Iterator[Progress]:
-        monitor = climb.monitor
+    def run(self, driver: Driver) -> Iterator[Progress]:
+        monitor = driver.monitor
         if monitor.max_iter == monitor.time_limit == math.inf:
             monitor.max_iter = DEFAULT_ITERATIONS
-        climb.restart(self.rule)
+        driver.restart(self.rule)
         while True:
-            progress = self._advance(climb, 100 + monitor.iterations // 4)
+            progress = self._advance(driver, 100 + monitor.iterations // 4)
             if progress.noise == math.inf:
                 raise Stop(Status.STALLED, "the iteration diverged; try a smaller alpha")
             yield progress
 
-    def _advance(self, climb: Climb, iterations: int) -> Progress:
-        return climb.advance(iterations)
+    def _advance(self, driver: Driver, iterations: int) -> Progress:
+        return driver.advance(iterations)
 
 
 @dataclass(frozen=True)
@@ -66,18 +68,18 @@ class Ergodic(Scheme):
         super().__post_init__()
         check_number("power", self.power)
 
-    def _advance(self, climb: Climb, iterations: int) -> Progress:
-        before = climb.best_value
+    def _advance(self, driver: Driver, iterations: int) -> Progress:
+        before = driver.best_value
         for _ in range(iterations):
-            flow = minimiser(network_of(climb.dual.problem), climb.walk.point)
-            if climb.advance(1).noise == math.inf:
-                return Progress(climb.best_value - before, math.inf)
-            k = climb.monitor.iterations
-            climb.weight = 1 + climb.weight * ((k - 1) / k) ** self.power  # in units of the newest weight
-            climb.average = (
-                flow if climb.average is None else climb.average + (flow - climb.average) / climb.weight
+            flow = minimiser(network_of(driver.dual.problem), driver.workspace.point)
+            if driver.advance(1).noise == math.inf:
+                return Progress(driver.best_value - before, math.inf)
+            k = driver.monitor.iterations
+            driver.weight = 1 + driver.weight * ((k - 1) / k) ** self.power  # in units of the newest weight
+            driver.average = (
+                flow if driver.average is None else driver.average + (flow - driver.average) / driver.weight
             )
-        return Progress(climb.best_value - before, 0.0)
+        return Progress(driver.best_value - before, 0.0)
 
 
 @dataclass(frozen=True)
@@ -93,15 +95,15 @@ class Restarted(Scheme):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_number("stages", self.stages, 1, whole=True)
-        check_number("iterations", self.iterations, 1, whole=True)
+        check_count("stages", self.stages, 1)
+        check_count("iterations", self.iterations, 1)
         check_number("decay", self.decay, 1)
 
-    def run(self, climb: Climb) -> Iterator[Progress]:
+    def run(self, driver: Driver) -> Iterator[Progress]:
         alpha = self.rule.alpha
         for _ in range(int(self.stages)):
-            climb.restart(self.rule.replace(alpha=alpha))
-            yield climb.advance(int(self.iterations))
+            driver.restart(self.rule.replace(alpha=alpha))
+            yield driver.advance(int(self.iterations))
             alpha /= self.decay
 
 
@@ -116,35 +118,39 @@ class AutoRestarted(Scheme):
     Only a stage that was thrown far beyond its own noise is abandoned.
     """
 
-    def run(self, climb: Climb) -> Iterator[Progress]:
-        first, length = first_step(self.rule, climb.dual, climb.walk.point), 64
+    def run(self, driver: Driver) -> Iterator[Progress]:
+        first_alpha, length = first_step(self.rule, driver.dual, driver.workspace.point), 64
         while True:
-            alpha, before, lost, calm = first, climb.best_value, True, False
+            alpha, before, lost, calm = first_alpha, driver.best_value, True, False
             noises = {}
             while (lost or not calm) and alpha > 0:
-                climb.restart(self.rule.replace(alpha=alpha), from_best=lost)
-                progress = climb.advance(length)
+                driver.restart(self.rule.replace(alpha=alpha), from_best=lost)
+                progress = driver.advance(length)
                 yield progress
-                size = abs(climb.best_value)
+                size = abs(driver.best_value)
                 lost = progress.noise == math.inf or progress.deficit > max(10 * progress.noise, size, 1.0)
-                calm = progress.noise <= 0.1 * climb.tol * max(1.0, size)
+                calm = progress.noise <= 0.1 * driver.tol * max(1.0, size)
                 noises[alpha] = progress.noise
                 alpha /= 2
-            gain = climb.best_value - before
-            first = min((alpha for alpha in noises if noises[alpha] > 1000 * gain > 0), default=2 * first)
+            gain = driver.best_value - before
+            first_alpha = min(
+                (alpha for alpha in noises if noises[alpha] > 1000 * gain > 0), default=2 * first_alpha
+            )
             length *= 3
 
 
 def first_step(rule: Rule, dual: Lagrangian, start: Floats | None = None) -> float:
     """The alpha whose first move is a typical arc's marginal cost at a typical node's imbalance."""
-    dual, problem = dual._boxed, dual.problem
-    walk = kernels.start_walk(dual._arcs, np.zeros(problem.nodes) if start is None else start)
-    value, norm = kernels.evaluate(dual._arcs, walk)
-    g = walk.subgradient[0, : problem.nodes].copy()
+    dual, problem = dual._finite, dual.problem
+    workspace = kernels.new_workspace(dual._arcs, np.zeros(problem.nodes) if start is None else start)
+    value, norm = kernels.evaluate(dual._arcs, workspace)
+    g = workspace.subgradient[0, : problem.nodes].copy()
     if norm == 0 or problem.arcs == 0:
         return 1.0
     unit = rule.replace(alpha=1.0)
-    move = np.abs(unit.step(walk.point.copy(), value, g.copy(), unit.start(dual))[0] - walk.point).max()
+    move = np.abs(
+        unit.step(workspace.point.copy(), value, g.copy(), unit.start(dual))[0] - workspace.point
+    ).max()
     net = network_of(problem)
     price = np.abs(net.cost).mean() + net.quadratic.mean() * np.abs(g).sum() / problem.arcs
     return float(price / move) if price > 0 and 0 < move < math.inf else 1.0

@@ -1,6 +1,8 @@
 """A primal active-set method in long decimals: slow, and indifferent to how far apart the numbers lie.
 
-It finishes what floats cannot. The *free* arcs join each component, and the linear ones among them form a
+It finishes what floats cannot, on networks as small as `finishing.py` allows.
+
+The *free* arcs join each component, and the linear ones among them form a
 forest; every other arc holds its flow. A step goes towards the optimum over the free arcs, and an arc that
 meets its bound on the way stops being free. At that optimum, the arc with the most to gain becomes free.
 With linear arcs alone this is the network simplex method, so whole data gives whole flows.
@@ -15,8 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qmcf._arithmetic import Decimals, decimals, digits
-from qmcf._jit import Floats
+from qmcf._support.arithmetic import Decimals, decimals, digits
+from qmcf._support.jit import Floats
 from qmcf.graph.connectivity import spanning_forest
 from qmcf.problem import Network
 

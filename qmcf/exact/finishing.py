@@ -4,19 +4,19 @@ import math
 
 import numpy as np
 
-from qmcf._arithmetic import Decimals
-from qmcf._jit import Floats, Ints
-from qmcf._monitor import Stop
+from qmcf._support.arithmetic import Decimals
+from qmcf._support.jit import Floats, Ints
 from qmcf.balance import balance_of
 from qmcf.exact.active_set import Ray, solve_in_decimals
 from qmcf.exact.refinement import Method, refine
 from qmcf.exact.rounding import float_potentials
 from qmcf.exact.scales import Scales
 from qmcf.flows.feasibility import exactly_feasible_flow
-from qmcf.flows.task import Answer, Task, Unbounded
 from qmcf.flows.tidying import dusted
+from qmcf.monitor import Stop
 from qmcf.problem import Network
 from qmcf.solution import Cycle, Status
+from qmcf.task import Answer, Task, Unbounded
 
 SMALL = 150  # arcs, up to which decimals are as quick as repeated solves in floats
 LARGE = 5_000  # arcs, beyond which decimals would take many minutes

@@ -11,16 +11,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qmcf._arithmetic import Decimals, decimals, digits
-from qmcf._jit import Floats
-from qmcf._monitor import Stop
+from qmcf._support.arithmetic import Decimals, decimals, digits
+from qmcf._support.jit import Floats
 from qmcf.balance import balance_of
 from qmcf.exact.scales import Scales
 from qmcf.flows.pricing import gainful_cycle, prices_of
-from qmcf.flows.task import Answer, Task, Unbounded
 from qmcf.flows.tidying import drained, dusted
+from qmcf.monitor import Stop
 from qmcf.problem import Network
 from qmcf.solution import Status
+from qmcf.task import Answer, Task, Unbounded
 
 Method = Callable[[Task], None]
 RESOLUTION = 1e-12  # of the largest flow
@@ -60,7 +60,7 @@ def is_resolved(task: Task, scales: Scales) -> bool:
     """Whether the best answer is right at the scale of the ordinary arcs, which the gap may not show."""
     if task.best is None or scales.highest <= 1e6 * scales.ordinary:
         return task.best is not None
-    net, (_, flow, potential) = task.given, task.best
+    net, flow, potential = task.given, task.best.flow, task.best.potential
     tension = potential[net.tail] - potential[net.head]
     slope = net.cost + net.quadratic * flow + tension
     gain = _gains(net, flow, slope, _blur(net, flow), 1e-15 * np.abs(tension))

@@ -11,8 +11,8 @@ from decimal import Decimal
 
 import numpy as np
 
-from qmcf._arithmetic import EPSILON, Decimals, decimals, digits
-from qmcf._jit import Floats, Ints
+from qmcf._support.arithmetic import EPSILON, Decimals, decimals, digits
+from qmcf._support.jit import Floats, Ints
 from qmcf.balance import balance_of, largest_by
 from qmcf.certificate import score
 from qmcf.graph.distances import Edges

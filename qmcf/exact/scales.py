@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qmcf._jit import Floats, kernel
+from qmcf._support.jit import Floats, kernel
 from qmcf.problem import Network
 
 GULF = 20  # powers of two with no arc's price among them, above which the arcs are penalties

@@ -5,9 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qmcf._arithmetic import WHOLE, Decimals, decimals, digits, sums_by
-from qmcf._jit import Bools, Floats, Ints
-from qmcf._monitor import never
+from qmcf._support.arithmetic import WHOLE, Decimals, decimals, digits, sums_by
+from qmcf._support.jit import Bools, Floats, Ints
 from qmcf.balance import (
     BALANCE,
     ROUNDINGS,
@@ -18,6 +17,7 @@ from qmcf.balance import (
     rest_flow,
 )
 from qmcf.flows.maxflow import route
+from qmcf.monitor import never
 from qmcf.problem import Network, components_of
 from qmcf.solution import Cut
 

@@ -1,12 +1,15 @@
-"""Max flow on real-valued data: Dinic's blocking flows, from every excess to its nearest deficits."""
+"""Max flow on real-valued data, by Dinic's blocking flows from every excess to its nearest deficits.
+
+It serves the projections, where the paper uses Edmonds and Karp's, and it decides feasibility.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from qmcf._jit import Bools, Floats, Ints, inline_kernel, kernel, signed, uncompiled
-from qmcf._monitor import never
+from qmcf._support.jit import Bools, Floats, Ints, inline_kernel, kernel, signed, uncompiled
 from qmcf.graph.connectivity import adjacency
+from qmcf.monitor import never
 from qmcf.problem import Network
 
 
@@ -19,10 +22,10 @@ def route(
     or a deficit exactly, and each phase lengthens the paths, so it ends whatever the rounding. Arrays of
     decimals take the same steps exactly, in plain Python.
     """
-    first, neighbour, edge = adjacency(len(excess), net.tail, net.head, net.lower < net.upper)
+    slot_start, neighbour, edge = adjacency(len(excess), net.tail, net.head, net.lower < net.upper)
     distance = np.empty(len(excess), np.int32)
     phase = uncompiled(_phase) if flow.dtype == object else _phase
-    while phase(first, neighbour, edge, net.lower, net.upper, flow, excess, dust, distance):
+    while phase(slot_start, neighbour, edge, net.lower, net.upper, flow, excess, dust, distance):
         poll()
     return distance >= 0
 
@@ -35,7 +38,7 @@ def _room(edge: int, lower: Floats, upper: Floats, flow: Floats) -> float:
 
 @kernel
 def _phase(
-    first: Ints,
+    slot_start: Ints,
     neighbour: Ints,
     edge: Ints,
     lower: Floats,
@@ -61,7 +64,7 @@ def _phase(
     while done < found and distance[queue[done]] < last_level:
         v = queue[done]
         done += 1
-        for slot in range(first[v], first[v + 1]):
+        for slot in range(slot_start[v], slot_start[v + 1]):
             w = neighbour[slot]
             if distance[w] < 0 and _room(edge[slot] ^ 1, lower, upper, flow) > 0:
                 distance[w] = distance[v] + 1
@@ -72,7 +75,7 @@ def _phase(
                     if reached == sources:
                         last_level = distance[w]
 
-    cursor = first.copy()
+    cursor = slot_start.copy()
     path = np.empty(nodes, np.uint32)
     for source in queue[:found]:
         depth = 0
@@ -94,7 +97,7 @@ def _phase(
                     else:
                         flow[j] = min(max(flow[j] + (-amount if step & 1 else amount), lower[j]), upper[j])
                 continue
-            slot, end = signed(cursor[v]), signed(first[v + 1])
+            slot, end = signed(cursor[v]), signed(slot_start[v + 1])
             if distance[v] == 0:
                 slot = end
             while slot < end and not (

@@ -10,10 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from qmcf._arithmetic import EPSILON
-from qmcf._jit import Bools, Floats, Ints
-from qmcf._monitor import never
+from qmcf._support.arithmetic import EPSILON
+from qmcf._support.jit import Bools, Floats, Ints
 from qmcf.graph.distances import SCANS, Edges
+from qmcf.monitor import never
 from qmcf.problem import Network
 from qmcf.reach import tie_of
 from qmcf.solution import Cycle

@@ -1,16 +1,20 @@
-"""From potentials to a feasible flow: section 2 of Miccinesi and Toloni."""
+"""From potentials to a feasible flow: section 2 of Miccinesi and Toloni.
+
+A subgradient method calls this at its restarts, to learn how wide the gap is. The paper's names
+stand for Edmonds-Karp ("ek"), its shortest-path form ("spek"), and a minimum-norm gradient first ("mg").
+"""
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from qmcf._jit import Floats, Ints
-from qmcf._monitor import never
+from qmcf._support.jit import Floats, Ints
 from qmcf.balance import excess_of
 from qmcf.certificate import minimiser, score
 from qmcf.flows.maxflow import route
 from qmcf.flows.simplex import Simplex
 from qmcf.graph.connectivity import spanning_forest
+from qmcf.monitor import never
 from qmcf.problem import Network
 
 PROJECTIONS = ("ek", "spek", "mg_ek", "mg_spek")

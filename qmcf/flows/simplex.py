@@ -1,5 +1,7 @@
 """Network simplex for linear costs and finite bounds.
 
+It is the default for linear problems, and routes the imbalance in the "spek" projections.
+
 Costs are scaled to 64-bit integers, so potentials are exact, and with strongly feasible trees no basis
 repeats, whatever the data. If the scaling drops digits that matter, the same tree goes on with the
 reduced costs in their place.
@@ -15,8 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qmcf._arithmetic import EPSILON
-from qmcf._jit import Floats, Ints, inline_kernel, kernel, signed
+from qmcf._support.arithmetic import EPSILON
+from qmcf._support.jit import Floats, Ints, inline_kernel, kernel, signed
 from qmcf.balance import excess_of
 from qmcf.problem import Network
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from qmcf._arithmetic import sums_by
-from qmcf._jit import Floats, Ints, kernel, signed
+from qmcf._support.arithmetic import sums_by
+from qmcf._support.jit import Floats, Ints, kernel, signed
 from qmcf.balance import ROUNDINGS, balance_of, is_whole, rest_flow
 from qmcf.graph.connectivity import components, spanning_forest
 from qmcf.problem import Network, components_of

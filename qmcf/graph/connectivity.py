@@ -2,33 +2,33 @@
 
 import numpy as np
 
-from qmcf._jit import Bools, Ints, inline_kernel, kernel, signed
+from qmcf._support.jit import Bools, Ints, inline_kernel, kernel, signed
 
 
 @kernel
 def adjacency(nodes: int, tail: Ints, head: Ints, usable: Bools) -> tuple[Ints, Ints, Ints]:
-    """The usable arcs at each node: slots `first[v]:first[v + 1]` hold a neighbour and an edge.
+    """The usable arcs at each node: slots `slot_start[v]:slot_start[v + 1]` hold a neighbour and an edge.
 
     Edge `2 j` walks along arc j and `2 j + 1` against it.
     """
-    first = np.zeros(nodes + 2, np.uint32)
+    slot_start = np.zeros(nodes + 2, np.uint32)
     for j in range(len(tail)):
         if usable[j] and tail[j] != head[j]:
-            first[tail[j] + 2] += 1
-            first[head[j] + 2] += 1
+            slot_start[tail[j] + 2] += 1
+            slot_start[head[j] + 2] += 1
     for v in range(nodes):
-        first[v + 2] += first[v + 1]
-    neighbour = np.empty(first[nodes + 1], np.uint32)
-    edge = np.empty(first[nodes + 1], np.uint32)
+        slot_start[v + 2] += slot_start[v + 1]
+    neighbour = np.empty(slot_start[nodes + 1], np.uint32)
+    edge = np.empty(slot_start[nodes + 1], np.uint32)
     for j in range(len(tail)):
         if usable[j] and tail[j] != head[j]:
-            slot = first[tail[j] + 1]
+            slot = slot_start[tail[j] + 1]
             neighbour[slot], edge[slot] = head[j], 2 * j
-            first[tail[j] + 1] += 1
-            slot = first[head[j] + 1]
+            slot_start[tail[j] + 1] += 1
+            slot = slot_start[head[j] + 1]
             neighbour[slot], edge[slot] = tail[j], 2 * j + 1
-            first[head[j] + 1] += 1
-    return first, neighbour, edge
+            slot_start[head[j] + 1] += 1
+    return slot_start, neighbour, edge
 
 
 @inline_kernel

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from qmcf._arithmetic import decimals, digits, two_sum
-from qmcf._jit import Floats, Ints, inline_kernel, kernel, uncompiled
+from qmcf._support.arithmetic import decimals, digits, two_sum
+from qmcf._support.jit import Floats, Ints, inline_kernel, kernel, uncompiled
 
 SCANS = 20  # of each node, after which floats that still fall are creeping round a cycle by rounding
 
@@ -23,7 +23,9 @@ class Edges:
     """The edges of finite length. `along` and `against` hold one length for each arc."""
 
     def __init__(self, nodes: int, tail: Ints, head: Ints, along: Floats, against: Floats) -> None:
-        self._first, self._target, self._edge, self._length = _by_origin(nodes, tail, head, along, against)
+        self._slot_start, self._target, self._edge, self._length = _by_origin(
+            nodes, tail, head, along, against
+        )
 
     def descend(self, potential: Floats, noise: float = 0.0, scans: float = SCANS) -> tuple[bool, Ints]:
         """Lower the potentials in place. Give whether they settled, and a cycle's edges if one was met.
@@ -55,7 +57,7 @@ class Edges:
 
     def _run(self, relax: Any, length: Any, potential: Any, noise: float, scans: float) -> tuple[bool, Ints]:
         settled, slots = relax(
-            self._first, self._target, length, potential, noise, float(scans * len(potential))
+            self._slot_start, self._target, length, potential, noise, float(scans * len(potential))
         )
         return settled, self._edge[slots].astype(np.int64)
 
@@ -64,27 +66,27 @@ class Edges:
 def _by_origin(
     nodes: int, tail: Ints, head: Ints, along: Floats, against: Floats
 ) -> tuple[Ints, Ints, Ints, Floats]:
-    """Slots `first[v]:first[v + 1]` hold the target, number and length of each edge out of v."""
-    first = np.zeros(nodes + 2, np.uint32)
+    """Slots `slot_start[v]:slot_start[v + 1]` hold the target, number and length of each edge out of v."""
+    slot_start = np.zeros(nodes + 2, np.uint32)
     for j in range(len(tail)):
         if along[j] < np.inf:
-            first[tail[j] + 2] += 1
+            slot_start[tail[j] + 2] += 1
         if against[j] < np.inf:
-            first[head[j] + 2] += 1
+            slot_start[head[j] + 2] += 1
     for v in range(nodes):
-        first[v + 2] += first[v + 1]
-    count = first[nodes + 1]
+        slot_start[v + 2] += slot_start[v + 1]
+    count = slot_start[nodes + 1]
     target, edge, length = np.empty(count, np.uint32), np.empty(count, np.uint32), np.empty(count)
     for j in range(len(tail)):
         if along[j] < np.inf:
-            slot = first[tail[j] + 1]
+            slot = slot_start[tail[j] + 1]
             target[slot], edge[slot], length[slot] = head[j], 2 * j, along[j]
-            first[tail[j] + 1] += 1
+            slot_start[tail[j] + 1] += 1
         if against[j] < np.inf:
-            slot = first[head[j] + 1]
+            slot = slot_start[head[j] + 1]
             target[slot], edge[slot], length[slot] = tail[j], 2 * j + 1, against[j]
-            first[head[j] + 1] += 1
-    return first, target, edge, length
+            slot_start[head[j] + 1] += 1
+    return slot_start, target, edge, length
 
 
 @inline_kernel
@@ -115,7 +117,7 @@ def _cycle_among(parent: Ints, parent_slot: Ints) -> Ints:
 
 @kernel
 def _relax(
-    first: Ints, target: Ints, length: Floats, potential: Floats, noise: float, budget: float
+    slot_start: Ints, target: Ints, length: Floats, potential: Floats, noise: float, budget: float
 ) -> tuple[bool, Ints]:
     nodes = len(potential)
     roots, order, path = np.empty(nodes, np.int64), np.empty(nodes, np.int64), np.empty(nodes, np.int64)
@@ -130,11 +132,11 @@ def _relax(
         for root in roots[:pending]:
             depth = -1
             if seen[root] < passes:
-                depth, path[0], seen[root], cursor[root] = 0, root, passes, first[root]
+                depth, path[0], seen[root], cursor[root] = 0, root, passes, slot_start[root]
             while depth >= 0:
                 v = path[depth]
                 slot = cursor[v]
-                if slot == first[v + 1]:
+                if slot == slot_start[v + 1]:
                     order[count] = v
                     count, depth = count + 1, depth - 1
                     continue
@@ -142,12 +144,12 @@ def _relax(
                 w = target[slot]
                 if potential[v] + length[slot] <= potential[w] and seen[w] < passes:
                     depth += 1
-                    path[depth], seen[w], cursor[w] = w, passes, first[w]
+                    path[depth], seen[w], cursor[w] = w, passes, slot_start[w]
         pending = 0
         for place in range(count - 1, -1, -1):
             v = order[place]
             cursor[v] = -1  # scanned: a later fall has to wait for the next pass
-            for slot in range(first[v], first[v + 1]):
+            for slot in range(slot_start[v], slot_start[v + 1]):
                 w = target[slot]
                 if potential[v] + length[slot] > potential[w]:
                     continue

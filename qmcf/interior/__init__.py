@@ -1,4 +1,7 @@
-"""The primal-dual interior-point method, for networks and linear programs."""
+"""The primal-dual interior-point method. Read `loop.py` first; `vectors.py` has its kernels.
+
+`lp/` applies it to linear programs, and `qmcf/exact/interior_point.py` to networks.
+"""
 
 import lazy_loader
 

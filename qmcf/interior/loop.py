@@ -22,10 +22,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qmcf._jit import Floats
+from qmcf._support.jit import Floats
 from qmcf.interior import vectors
+from qmcf.linalg.cholesky.normal import NormalEquations
 from qmcf.linalg.columns import Columns
-from qmcf.linalg.normal import NormalEquations
 
 REFINEMENTS = 3
 
@@ -41,7 +41,7 @@ class Program(NamedTuple):
     upper: Floats
 
 
-class Temper(NamedTuple):
+class StepSettings(NamedTuple):
     """How boldly to start and to step."""
 
     spread: float
@@ -61,9 +61,13 @@ class Temper(NamedTuple):
     """
 
 
-CAUTIOUS = Temper(spread=5.0, push=1.0, near=10.0, centring=3.0, fraction=0.99, regularisation=(1e-14, 1e-12))
+FOR_LINEAR_PROGRAMS = StepSettings(
+    spread=5.0, push=1.0, near=10.0, centring=3.0, fraction=0.99, regularisation=(1e-14, 1e-12)
+)
 # An incidence matrix is well scaled, but a few penalty costs can dwarf the rest, and so the first z.
-BOLD = Temper(spread=2.0, push=0.3, near=3.0, centring=5.0, fraction=0.999, regularisation=(1e-22, 1e-16))
+FOR_NETWORKS = StepSettings(
+    spread=2.0, push=0.3, near=3.0, centring=5.0, fraction=0.999, regularisation=(1e-22, 1e-16)
+)
 
 
 class Iterate(NamedTuple):
@@ -96,7 +100,10 @@ class _Direction:
 
 
 def iterates(
-    program: Program, normal: NormalEquations, correctors: int | None = None, temper: Temper = CAUTIOUS
+    program: Program,
+    normal: NormalEquations,
+    correctors: int | None = None,
+    settings: StepSettings = FOR_LINEAR_PROGRAMS,
 ) -> Iterator[Iterate]:
     """Yield the starting point and every iterate. The caller decides when to stop.
 
@@ -106,9 +113,12 @@ def iterates(
     matrix, b, cost, quadratic, _, _ = program
     if correctors is None:
         correctors = min(4, int(math.log2(max(1.0, normal.effort / 1.5))))
-    x, y, pairs, x_scale, z_scale = _starting_point(program, normal, temper)
+    x, y, pairs, x_scale, z_scale = _starting_point(program, normal, settings)
     pair_count = max(1, int(np.count_nonzero(pairs[2]) + np.count_nonzero(pairs[3])))
-    rho, delta = temper.regularisation[0] * z_scale / x_scale, temper.regularisation[1] * x_scale / z_scale
+    rho, delta = (
+        settings.regularisation[0] * z_scale / x_scale,
+        settings.regularisation[1] * x_scale / z_scale,
+    )
     theta, work = np.empty_like(x), np.empty_like(x)
     direction, trial = (_Direction((np.empty_like(x), np.empty_like(x), np.empty_like(x)), y) for _ in "12")
     step, mu = 1.0, x_scale * z_scale
@@ -140,7 +150,7 @@ def iterates(
         primal, dual = min(1.0, direction.primal), min(1.0, direction.dual)
         predicted = gap + primal * by_primal + dual * by_dual + primal * dual * by_both
         progress = min(1.0, max(predicted, 0.0) / gap) if gap > 0 else 0.0
-        target = progress**temper.centring * mu
+        target = progress**settings.centring * mu
 
         # Correct: aim at the central path, less the predictor's second-order error.
         vectors.aim_at_centre(target, theta, *direction.vectors, *pairs)
@@ -174,7 +184,7 @@ def iterates(
         if size > max(0.5 * primal_residual, 1e-11 * x_scale):
             rho = min(100.0 * max(rho, 1.0 / vectors.largest(theta)), 1e-8 * z_scale / x_scale)
 
-        fraction = min(0.9995, max(temper.fraction, 1.0 - progress))
+        fraction = min(0.9995, max(settings.fraction, 1.0 - progress))
         primal, dual = min(1.0, fraction * direction.primal), min(1.0, fraction * direction.dual)
         if not (primal > 0 and dual > 0):
             return
@@ -184,7 +194,7 @@ def iterates(
 
 
 def _starting_point(
-    program: Program, normal: NormalEquations, temper: Temper
+    program: Program, normal: NormalEquations, settings: StepSettings
 ) -> tuple[Floats, Floats, tuple[Floats, Floats, Floats, Floats], float, float]:
     """After Mehrotra: least-squares estimates of x and y, pushed inside the bounds by their own size.
 
@@ -197,7 +207,9 @@ def _starting_point(
     move = matrix.transposed_times(normal.solve(matrix.residual(b, x)), work)
     x += move
     width = upper - lower
-    x_scale = temper.spread * (max(_size(move), 1e-4 * _size(x)) or 0.01 * _size(width[width < 1e10]) or 1.0)
+    x_scale = settings.spread * (
+        max(_size(move), 1e-4 * _size(x)) or 0.01 * _size(width[width < 1e10]) or 1.0
+    )
     margin = np.minimum(x_scale, 0.2 * width)
     s_lower = np.minimum(np.maximum(x - lower, margin), width - margin)
     s_upper = np.minimum(np.maximum(upper - x, margin), width - margin)
@@ -208,11 +220,11 @@ def _starting_point(
     reduced = gradient - matrix.transposed_times(y, work)
     z_scale = max(_size(reduced), 1e-3 * _size(gradient)) or _size(quadratic) * x_scale or 1.0
     # A far bound gets a small multiplier, and an infinite one none, so that no product stands out.
-    z_lower = (np.maximum(reduced, 0.0) + temper.push * z_scale) * np.minimum(
-        1.0, temper.near * x_scale / s_lower
+    z_lower = (np.maximum(reduced, 0.0) + settings.push * z_scale) * np.minimum(
+        1.0, settings.near * x_scale / s_lower
     )
-    z_upper = (np.maximum(-reduced, 0.0) + temper.push * z_scale) * np.minimum(
-        1.0, temper.near * x_scale / s_upper
+    z_upper = (np.maximum(-reduced, 0.0) + settings.push * z_scale) * np.minimum(
+        1.0, settings.near * x_scale / s_upper
     )
     return x, y, (s_lower, s_upper, z_lower, z_upper), x_scale, z_scale
 

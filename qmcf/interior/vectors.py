@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from qmcf._jit import Floats, inline_kernel, kernel, vector_kernel
+from qmcf._support.jit import Floats, inline_kernel, kernel, vector_kernel
 
 
 @inline_kernel

@@ -1,4 +1,7 @@
-"""Sweeps, plots and widgets. These need the `lab` extra."""
+"""What a notebook uses: `plots/`, `widgets/` and `sweeps/`, in the look of `style.py`.
+
+Start with `plots/`. All need the `lab` extra.
+"""
 
 import lazy_loader
 

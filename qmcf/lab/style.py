@@ -3,7 +3,7 @@
 import zlib
 from typing import Any
 
-from qmcf._errors import require
+from qmcf._support.errors import require
 
 # Okabe and Ito's colour-blind safe palette, then four of Paul Tol's muted colours.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"

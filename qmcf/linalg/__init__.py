@@ -1,4 +1,8 @@
-"""Orderings, factorisations, Krylov methods and preconditioners for any sparse matrix."""
+"""Sparse linear algebra, with no knowledge of flows.
+
+Start with `laplacian/`, the default solver's systems. `cholesky/` has orderings and factors, and `lsq/` Gould
+and Scott's study of least squares.
+"""
 
 import lazy_loader
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qmcf._jit import Floats, Ints, kernel
+from qmcf._support.jit import Floats, Ints, kernel
 
 _u = np.uint64  # an unsigned index skips Numba's wrap-around check
 

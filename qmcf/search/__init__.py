@@ -1,4 +1,8 @@
-"""Derivative-free search in a box: Nelder-Mead, DE, JADE, PSO-DE and HIDE."""
+"""Derivative-free search in a box, for the tuners. Read `methods.py` first, and then `run.py`.
+
+`nelder_mead.py` is the main paper's searcher. `de.py`, `jade.py`, `psode.py` and `hide.py` are the population
+methods that the HIDE paper compares, on the shared loop of `evolution.py`.
+"""
 
 from qmcf.search.de import DE
 from qmcf.search.hide import HIDE

@@ -1,13 +1,17 @@
-"""Classical differential evolution."""
+"""Classical differential evolution, chosen by the name "de": the baseline of the HIDE paper.
+
+Storn and Price, "Differential evolution: a simple and efficient heuristic for global optimization over
+continuous spaces".
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from qmcf._jit import Floats
+from qmcf._support.checks import check_number
+from qmcf._support.jit import Floats
 from qmcf.search.evolution import Evolution, Population
-from qmcf.search.options import check_between
 from qmcf.search.run import Search
 
 
@@ -21,8 +25,8 @@ class DE(Evolution):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_between("weight", self.weight, 0, 2)
-        check_between("crossover", self.crossover, 0, 1)
+        check_number("weight", self.weight, 0, 2)
+        check_number("crossover", self.crossover, 0, 1)
 
     def generations(self, search: Search, members: Population) -> Iterator[Floats]:
         weight = np.full(members.size, float(self.weight))

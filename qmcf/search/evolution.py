@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qmcf._jit import Bools, Floats, Ints, kernel
-from qmcf.search.options import check_count
+from qmcf._support.checks import check_count
+from qmcf._support.jit import Bools, Floats, Ints, kernel
 from qmcf.search.run import Search
 
 

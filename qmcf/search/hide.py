@@ -1,4 +1,7 @@
-"""Differential evolution under a global leader and local leaders."""
+"""Differential evolution under a global leader and local leaders, from the paper cited in `HIDE`.
+
+It is chosen by the name "hide", and is the default of `tune_schedule`.
+"""
 
 import math
 from collections.abc import Iterator
@@ -7,10 +10,10 @@ from typing import Literal
 
 import numpy as np
 
-from qmcf._errors import InputError
-from qmcf._jit import Floats, Ints, kernel, vector_kernel
+from qmcf._support.checks import check_count, check_number
+from qmcf._support.errors import InputError
+from qmcf._support.jit import Floats, Ints, kernel, vector_kernel
 from qmcf.search.evolution import Evolution, Population
-from qmcf.search.options import check_between, check_count
 from qmcf.search.run import Search
 
 
@@ -37,10 +40,10 @@ class HIDE(Evolution):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_between("hc", self.hc, 0, 1)
-        check_between("weight", self.weight, 0, 2)
+        check_number("hc", self.hc, 0, 1)
+        check_number("weight", self.weight, 0, 2)
         check_count("leaders", self.leaders, 1)
-        check_between("spread", self.spread, 0, 1)
+        check_number("spread", self.spread, 0, 1)
         if self.first not in ("global", "local"):
             raise InputError(f'first must be "global" or "local"; got {self.first!r}')
 

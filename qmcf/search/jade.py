@@ -1,4 +1,7 @@
-"""Differential evolution that learns its own weight and crossover rate."""
+"""Differential evolution that learns its own weight and crossover rate, from the paper cited in `JADE`.
+
+It is chosen by the name "jade", and is the strongest of these on the CEC functions.
+"""
 
 import math
 from collections.abc import Iterator
@@ -6,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qmcf._jit import Bools, Floats, Ints, kernel
+from qmcf._support.checks import check_number
+from qmcf._support.jit import Bools, Floats, Ints, kernel
 from qmcf.search.evolution import Evolution, Population
-from qmcf.search.options import check_between
 from qmcf.search.run import Search
 
 SPREAD = 0.1  # of a member's weight and rate about their means
@@ -28,8 +31,8 @@ class JADE(Evolution):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_between("elite", self.elite, 0, 1)
-        check_between("learning", self.learning, 0, 1)
+        check_number("elite", self.elite, 0, 1)
+        check_number("learning", self.learning, 0, 1)
 
     def generations(self, search: Search, members: Population) -> Iterator[Floats]:
         size, rng = members.size, search.rng

@@ -6,13 +6,13 @@ from threading import Event
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qmcf._errors import InputError
-from qmcf._jit import Floats
+from qmcf._support.checks import check_count, check_stop
+from qmcf._support.errors import InputError
+from qmcf._support.jit import Floats
 from qmcf.search.de import DE
 from qmcf.search.hide import HIDE
 from qmcf.search.jade import JADE
 from qmcf.search.nelder_mead import NelderMead
-from qmcf.search.options import check_count, check_stop
 from qmcf.search.psode import PSODE
 from qmcf.search.run import Objective, Search, Searcher, SearchResult, Snapshot
 

@@ -1,12 +1,12 @@
-"""The simplex search of the main paper's tuner."""
+"""Nelder and Mead's simplex search: the main paper's tuner, and the default of `tune_stages`."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from qmcf._jit import Floats
-from qmcf.search.options import check_between
+from qmcf._support.checks import check_number
+from qmcf._support.jit import Floats
 from qmcf.search.run import Search
 
 
@@ -25,8 +25,8 @@ class NelderMead:
     """The size at which a simplex has collapsed, as a share of the box."""
 
     def __post_init__(self) -> None:
-        check_between("step", self.step, 1e-15, 0.5)
-        check_between("tolerance", self.tolerance, 0, self.step)
+        check_number("step", self.step, 1e-15, 0.5)
+        check_number("tolerance", self.tolerance, 0, self.step)
 
     def __call__(self, search: Search) -> None:
         point, value = self._descend(search, search.start)

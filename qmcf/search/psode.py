@@ -1,14 +1,17 @@
-"""A particle swarm whose memories evolve by differential evolution."""
+"""A particle swarm whose memories evolve by differential evolution: a rival in the HIDE paper.
+
+It is chosen by passing `PSODE()`, or its name, as the searcher.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from qmcf._jit import Floats, kernel
+from qmcf._support.checks import check_number
+from qmcf._support.jit import Floats, kernel
 from qmcf.search.de import DE
 from qmcf.search.evolution import Population
-from qmcf.search.options import check_between
 from qmcf.search.run import Search
 
 
@@ -26,8 +29,8 @@ class PSODE(DE):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_between("inertia", self.inertia, 0, 1)
-        check_between("attraction", self.attraction, 0, 4)
+        check_number("inertia", self.inertia, 0, 1)
+        check_number("attraction", self.attraction, 0, 4)
 
     def generations(self, search: Search, members: Population) -> Iterator[Floats]:
         position, velocity = members.points.copy(), np.zeros_like(members.points)

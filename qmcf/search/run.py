@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qmcf._errors import InputError
-from qmcf._jit import Floats, kernel
+from qmcf._support.errors import InputError
+from qmcf._support.jit import Floats, kernel
 
 Objective = Callable[[Floats], ArrayLike]
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from qmcf.interior.loop import Program, iterates
+from qmcf.linalg.cholesky.normal import DenseNormal
 from qmcf.linalg.columns import Columns
-from qmcf.linalg.normal import DenseNormal
 
 
 def last_iterate(matrix, *vectors, correctors=None):

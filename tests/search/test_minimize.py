@@ -8,7 +8,7 @@ import scipy.optimize
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qmcf._errors import InputError
+from qmcf._support.errors import InputError
 from qmcf.search import DE, HIDE, JADE, PSODE, NelderMead, minimize
 
 POPULATION_METHODS = ["hide", "de", "jade", "psode", HIDE(first="global", hc=0.7, weight=0.5)]

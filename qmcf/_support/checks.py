@@ -1,0 +1,67 @@
+"""Checks on the numbers and arrays that a user passes. Each message names the argument."""
+
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qmcf._support.errors import InputError
+from qmcf._support.jit import Floats
+
+NOT_REAL = {"c", "m", "M"}  # NumPy would turn these kinds into real parts, or ticks of some clock
+
+
+def check_number(
+    name: str, value: Any, least: float = 0.0, most: float = math.inf, *, whole: bool = False
+) -> float:
+    if not isinstance(value, Real) or not least <= float(value) <= most or (whole and float(value) % 1 != 0):
+        span = f"from {least:g} {'up' if most == math.inf else f'to {most:g}'}"
+        raise InputError(f"{name} must be a {'whole ' * whole}number {span}, not {value!r}")
+    return float(value)
+
+
+def check_count(name: str, value: Any, least: int = 0) -> int:
+    """A whole number of at least `least`; 1e5 counts as one."""
+    check_number(name, value, least, whole=True)
+    return int(value)
+
+
+def check_limits(max_iter: Any, time_limit: Any) -> None:
+    if max_iter is not None:
+        check_count("max_iter", max_iter)
+    if time_limit is not None:
+        check_number("time_limit", time_limit)
+
+
+def check_stop(stop: object) -> None:
+    if stop is not None and not hasattr(stop, "is_set"):
+        raise InputError(f"stop must be a threading.Event, not {stop!r}")
+
+
+def vector(field: str, values: ArrayLike, length: int | None = None) -> Floats:
+    """A new vector of floats. With `length`, its size is checked and a single number is repeated."""
+    try:
+        if (kind := np.asarray(values).dtype).kind in NOT_REAL:
+            raise ValueError(f"they are {kind}")
+        array = np.array(values, np.float64)
+        if hasattr(values, "filled"):  # a masked entry is no number
+            array[np.ma.getmask(np.ma.asarray(values))] = np.nan
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{field} must hold real numbers: {error}") from None
+    if array.ndim == 0 and length is not None:
+        return np.full(length, array)
+    if array.ndim != 1:
+        raise InputError(f"{field} must be a one-dimensional array, not one of shape {array.shape}")
+    if length is not None and len(array) != length:
+        raise InputError(f"{field} has {len(array)} entries where {length} are needed")
+    return array
+
+
+def finite_vector(field: str, values: ArrayLike, length: int) -> Floats:
+    """`vector`, with NaN and infinities refused."""
+    array = vector(field, values, length)
+    if not np.isfinite(array).all():
+        raise InputError(f"{field} must be finite, but entry {np.isfinite(array).argmin()} is not")
+    return array

@@ -1,0 +1,35 @@
+"""Lattices with a flow from left to right: long paths, unlike the paper's instances."""
+
+import numpy as np
+
+from qmcf._support.checks import check_count
+from qmcf.generators.random import generator, subset
+from qmcf.problem import Problem, check_size
+
+
+def grid_problem(rows: int = 30, columns: int | None = None, singular: float = 0.0, seed: int = 0) -> Problem:
+    """A grid with an arc each way between neighbours; node `r * columns + c` is in row r and column c.
+
+    Each node on the left edge supplies 5 to 15 units, and those on the right take the same amounts in
+    another order. Capacities are 15 to 40, so it is feasible. A share `singular` of the arcs is linear.
+    """
+    columns = rows if columns is None else columns
+    check_count("rows", rows, 1)
+    check_count("columns", columns, 2)
+    rows, columns = int(rows), int(columns)
+    check_size(rows * columns, 4 * rows * columns)
+    rng = generator(seed)
+    node = np.arange(rows * columns).reshape(rows, columns)
+    one = np.append(node[:, :-1], node[:-1])
+    other = np.append(node[:, 1:], node[1:])
+    arcs = 2 * len(one)
+    supply = np.zeros((rows, columns))
+    supply[:, 0] = rng.integers(5, 16, rows)
+    # Neighbouring rows swap their amounts, so no vertical cut needs more than one arc's capacity.
+    supply[:, -1] = -supply[np.minimum(np.arange(rows) ^ 1, rows - 1), 0]
+    cost, quadratic, upper = rng.uniform(1, 10, arcs), rng.uniform(0.1, 1, arcs), rng.integers(15, 41, arcs)
+    quadratic[subset(rng, arcs, "singular", singular)] = 0.0
+    name = f"grid-{rows}-{columns}-{singular:g}-{seed}"
+    return Problem(
+        np.append(one, other), np.append(other, one), supply.ravel(), cost, quadratic, 0, upper, name=name
+    )

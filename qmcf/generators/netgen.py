@@ -1,0 +1,142 @@
+"""Instances in the manner of Pargen, Netgen and Qfcgen: the same statistics, not the same numbers."""
+
+import math
+import re
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from qmcf._support.checks import check_number
+from qmcf._support.errors import InputError
+from qmcf._support.jit import Ints
+from qmcf.generators.random import generator
+from qmcf.problem import Problem, check_size
+
+NAME = re.compile(r"netgen-(\d{1,18})-(\d)-(\d{1,18})-([ab])-([ab])-(s|ns)(?:-(\d{1,18}))?", re.IGNORECASE)
+
+
+def netgen(
+    name: str | None = None,
+    *,
+    arcs: int | None = None,
+    rho: int | None = None,
+    k: int | None = None,
+    cf: str | None = None,
+    cq: str | None = None,
+    scale: str | None = None,
+    singular: int | None = None,
+) -> Problem:
+    """The feasible instance `netgen-ARCS-RHO-K-CF-CQ-SCALE[-SINGULAR]`. Keywords override parts of the name.
+
+    `rho` (1 to 3) is the density in quarters, and `k` the seed. `cf` and `cq`, each "a" (high) or "b" (low),
+    set the quadratic costs against the linear ones. `scale="s"` shrinks the capacities. The last
+    `singular` arcs are linear. The default is `netgen-1000-1-1-a-a-ns-0000`.
+    """
+    match = NAME.fullmatch("netgen-1000-1-1-a-a-ns" if name is None else str(name))
+    if match is None:
+        raise InputError(f"{name!r} is not of the form netgen-ARCS-RHO-K-CF-CQ-SCALE[-SINGULAR]")
+    named = [int(part) if part.isdigit() else part.lower() for part in match.groups("0")]
+    given = (arcs, rho, k, cf, cq, scale, singular)
+    parts: list[Any] = [
+        part if keyword is None else keyword for part, keyword in zip(named, given, strict=True)
+    ]
+    return _generate(*parts)
+
+
+def _generate(arcs: int, rho: int, k: int, cf: str, cq: str, scale: str, singular: int) -> Problem:
+    for what, value, least in (("arcs", arcs, 10), ("k", k, 0), ("singular", singular, 0)):
+        check_number(what, value, least, whole=True)
+    choices = (
+        ("rho", rho, (1, 2, 3)),
+        ("cf", cf, ("a", "b")),
+        ("cq", cq, ("a", "b")),
+        ("scale", scale, ("s", "ns")),
+    )
+    for what, choice, allowed in choices:
+        if choice not in allowed:
+            raise InputError(f"{what} must be one of {', '.join(map(str, allowed))}, not {choice!r}")
+    if singular > arcs:
+        raise InputError(f"singular counts the linear arcs, and {singular} is more than the {arcs} arcs")
+    arcs, rho, k, singular = int(arcs), int(rho), int(k), int(singular)
+    check_size(0, arcs)
+
+    # `singular` and `scale` stay out of the seed: such instances differ in nothing else.
+    rng = generator(k, arcs, rho, ord(cf), ord(cq))
+    nodes = int((1 + math.sqrt(1 + 32 * arcs / rho)) / 2)
+    sources, sinks = (int(count) for count in rng.integers(1, max(nodes // 10, 1) + 1, 2))
+    total = max(int(rng.integers(100, 1000)), sources)
+    highest_cost = rng.integers(10, 109)
+    least_capacity = int(rng.uniform(0.05, 0.1) * total)
+    most_capacity = int(rng.uniform(0.2, 0.4) * total * (0.7 if scale == "s" else 1.0))
+
+    supply = np.zeros(nodes)
+    supply[:sources] = 1 + _split(rng, total - sources, sources)
+    chains = np.split(
+        rng.permutation(np.arange(sources, nodes - sinks)),
+        np.cumsum(_split(rng, nodes - sinks - sources, sources, evenly=0.6))[:-1],
+    )
+    skeleton: dict[int, list[int]] = {v: [] for v in range(nodes - sinks)}
+    room = np.zeros(nodes)
+    spare = arcs - (nodes - sinks - sources)
+    unserved = rng.permutation(np.arange(nodes - sinks, nodes))
+    for source, chain in enumerate(chains):
+        path = [source, *chain.tolist()]
+        room[path] = max(supply[source], least_capacity)
+        for v, w in pairwise(path):
+            skeleton[v].append(w)
+        wanted = min(max(2, 2 * sinks * len(chain) // nodes), sinks, spare // sources)
+        served = np.union1d(unserved[source::sources], rng.choice(unserved, wanted, replace=False))
+        for sink, amount in zip(served, _split(rng, int(supply[source]), len(served)), strict=True):
+            skeleton[path[-1] if sink == served[0] else path[rng.integers(len(path))]].append(int(sink))
+            supply[sink] -= amount
+
+    order = np.concatenate([[source, *np.sort(chain)] for source, chain in enumerate(chains)]).astype(int)
+    fixed = np.array([len(skeleton[v]) for v in order])
+    degree = fixed + _random_degrees(rng, arcs - fixed.sum(), nodes - sources - 1 - fixed)
+    head = np.concatenate(
+        [_heads(rng, v, skeleton[v], count, sources, nodes) for v, count in zip(order, degree, strict=True)]
+    )
+    tail = np.repeat(order, degree)
+    in_skeleton = np.arange(arcs) - np.repeat(np.cumsum(degree) - degree, degree) < np.repeat(fixed, degree)
+
+    cost = rng.integers(1, highest_cost + 1, arcs)
+    drawn = np.floor(least_capacity + rng.random(arcs) * (most_capacity + 1 - least_capacity))
+    fixed_cost = 1 + np.floor(cost * (rng.uniform(3, 10, arcs) if cf == "a" else rng.uniform(0.5, 1, arcs)))
+    quadratic = np.round(
+        1 + fixed_cost * (rng.uniform(100, 1000, arcs) if cq == "a" else rng.uniform(1, 3, arcs)), 6
+    )
+    quadratic[arcs - singular :] = 0.0
+    name = f"netgen-{arcs}-{rho}-{k}-{cf}-{cq}-{scale}-{singular:0{len(str(arcs))}d}"
+    return Problem(
+        tail, head, supply, cost, quadratic, 0.0, np.where(in_skeleton, room[tail], drawn), name=name
+    )
+
+
+def _split(rng: np.random.Generator, total: int, parts: int, evenly: float = 0.0) -> Ints:
+    """Whole numbers that sum to `total`: a share `evenly` in equal parts, the rest at random."""
+    return rng.multinomial(total, evenly / parts + (1 - evenly) * rng.dirichlet(np.full(parts, 2.0)))
+
+
+def _random_degrees(rng: np.random.Generator, total: int, most: Ints) -> Ints:
+    """Out-degrees spread evenly from 1 to twice their mean, that sum to `total`."""
+    weight = rng.random(len(most)) + len(most) / (2 * max(total, 1))
+    degree = np.minimum((total * weight / weight.sum()).astype(int), most)
+    while (missing := total - degree.sum()) > 0:
+        open_nodes = np.flatnonzero(degree < most) if (degree < most).any() else np.arange(len(most))
+        degree[rng.permutation(open_nodes)[:missing]] += 1
+    return degree
+
+
+def _heads(
+    rng: np.random.Generator, tail: int, taken: list[int], count: int, sources: int, nodes: int
+) -> Ints:
+    """The skeleton's heads, then other nodes, none of them a source. They repeat only if all are used."""
+    allowed = np.arange(nodes) >= sources
+    allowed[tail] = False
+    fallback = np.flatnonzero(allowed)
+    allowed[taken] = False
+    fresh = rng.choice(np.flatnonzero(allowed), min(count - len(taken), allowed.sum()), replace=False)
+    return np.concatenate([taken, fresh, rng.choice(fallback, count - len(taken) - len(fresh))]).astype(
+        np.int32
+    )

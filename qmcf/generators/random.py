@@ -1,0 +1,42 @@
+"""Seeded random instances: Algorithm 2 of Miccinesi and Toloni."""
+
+import numpy as np
+
+from qmcf._support.checks import check_count, check_number
+from qmcf.problem import Problem, check_size
+
+
+def random_problem(
+    nodes: int = 100, arcs: int = 1100, singular: float = 0.0, active: float = 0.5, seed: int = 0
+) -> Problem:
+    """Algorithm 2 of Miccinesi and Toloni: a random multigraph with a flow strictly inside its bounds.
+
+    A share `singular` of the arcs is linear, and a share `active` has its own minimum beyond a bound. A
+    linear arc that is not active costs nothing.
+    """
+    check_count("nodes", nodes, 2)
+    check_count("arcs", arcs)
+    nodes, arcs = int(nodes), int(arcs)
+    check_size(nodes, arcs)
+    rng = generator(seed)
+    tail = rng.integers(nodes, size=arcs)
+    head = (tail + rng.integers(1, nodes, size=arcs)) % nodes
+    flow = rng.random(arcs)
+    lower, upper = flow - 10 * rng.random(arcs), flow + 10 * rng.random(arcs)
+    quadratic = np.where(subset(rng, arcs, "singular", singular), 0.0, 1 - rng.random(arcs))
+    beyond = 1 - rng.random(arcs)
+    active_cost = np.where(rng.random(arcs) < 0.5, beyond - quadratic * lower, -beyond - quadratic * upper)
+    cost = np.where(subset(rng, arcs, "active", active), active_cost, -quadratic * rng.uniform(lower, upper))
+    supply = np.bincount(tail, flow, nodes) - np.bincount(head, flow, nodes)
+    name = f"random-{nodes}-{arcs}-{singular:g}-{active:g}-{seed}"
+    return Problem(tail, head, supply, cost + 0.0, quadratic, lower, upper, name=name)
+
+
+def generator(seed: int, *more: int) -> np.random.Generator:
+    check_count("seed", seed)
+    return np.random.default_rng([int(seed), *more])
+
+
+def subset(rng: np.random.Generator, arcs: int, name: str, share: float) -> np.ndarray:
+    check_number(f"{name}, a share of the arcs,", share, 0, 1)
+    return rng.permutation(arcs) < round(share * arcs)

@@ -1,1 +1,0 @@
-"""Files, generators, graphs and tables, to and from `Problem`."""

@@ -1,0 +1,200 @@
+"""Linear programs through the interior-point loop."""
+
+import math
+import os
+import time
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from qmcf._support.checks import check_limits, check_number
+from qmcf._support.errors import InputError
+from qmcf._support.files import PathLike
+from qmcf._support.jit import Floats
+from qmcf._support.status import Status
+from qmcf.interior.loop import iterates
+from qmcf.interior.lp.mps import read_mps
+from qmcf.interior.lp.presolve import StandardForm
+from qmcf.interior.lp.program import LinearProgram, Score, score
+from qmcf.linalg.cholesky.elimination import analyse
+from qmcf.linalg.cholesky.normal import SparseNormal, normal_graph
+from qmcf.linalg.cholesky.normal_update import UpdatedNormal, dense_columns
+from qmcf.linalg.cholesky.ordering import check_ordering
+from qmcf.linalg.columns import Columns
+
+PATIENCE = 30  # iterations without progress, after which a run has stalled
+
+
+@dataclass(frozen=True, eq=False)
+class LinearSolution:
+    """The answer of `solve_lp`, in the program's own units.
+
+    `objective` is NaN unless x is feasible, and `lower_bound` is -inf unless y is dual feasible. For a
+    maximisation the dual bound, under the same name, lies above the objective; the gap keeps its sign.
+    """
+
+    status: Status
+    objective: float
+    lower_bound: float
+    gap: float
+    iterations: int
+    seconds: float
+    """Of the solve, without reading the file."""
+    factor_nnz: int
+    """Nonzeros of the sparse Cholesky factor, with its diagonal."""
+    x: Floats = field(repr=False)
+    y: Floats = field(repr=False)
+    """The rate at which the optimum changes with each row's bound."""
+    ray: Floats | None = field(default=None, repr=False)
+    """If unbounded, a direction of endless gain. If infeasible, Farkas's multipliers for the rows."""
+
+
+def solve_lp(
+    program: LinearProgram | PathLike,
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    *,
+    ordering: str = "mmd",
+) -> LinearSolution:
+    """Solve a linear program, or the one in an MPS file, under the ordering "mmd", "rcm" or "natural".
+
+    `optimal` means that x and y are feasible to 1e-7 in the program as given, and that |gap| <= tol.
+    """
+    check_ordering(ordering)
+    if not 0 < check_number("tol", tol) < math.inf:
+        raise InputError(f"tol must be a positive number, not {tol!r}")
+    check_limits(max_iter, time_limit)
+    if isinstance(program, str | os.PathLike):
+        program = read_mps(program)
+    elif not isinstance(program, LinearProgram):
+        raise InputError(f"expected a LinearProgram or the path of an MPS file, not {type(program).__name__}")
+    began, sign = time.perf_counter(), -1.0 if program.maximise else 1.0
+    bounds = program.row_lower, program.row_upper, program.lower, program.upper
+    program = LinearProgram(program.matrix, sign * program.cost, *bounds, sign * program.constant)
+    solver = _Solver(
+        ordering,
+        tol,
+        math.inf if max_iter is None else max_iter,
+        math.inf if time_limit is None else began + time_limit,
+    )
+    with np.errstate(all="ignore"):  # iterates overflow where there is no optimum
+        status, x, y, factor_nnz = solver.run(program)
+        ray = None
+        if status is Status.STALLED:
+            status, x, ray = _diagnose(program, solver, x)
+        mark = score(program, x, y)
+    objective = mark.objective if mark.primal_error <= 1 else math.nan
+    bound = mark.lower_bound if mark.dual_error <= 1 else -math.inf
+    if status is Status.INFEASIBLE:
+        objective = bound = math.inf
+    elif status is Status.UNBOUNDED:
+        objective = bound = -math.inf
+    gap = (objective - bound) / max(1.0, abs(objective))
+    seconds = time.perf_counter() - began
+    return LinearSolution(
+        status, sign * objective, sign * bound, gap, solver.iterations, seconds, factor_nnz, x, sign * y, ray
+    )
+
+
+class _Run(NamedTuple):
+    status: Status
+    x: Floats
+    y: Floats
+    factor_nnz: int
+
+
+@dataclass
+class _Solver:
+    """The options and limits that a program shares with the auxiliary programs of its diagnosis."""
+
+    ordering: str
+    tol: float
+    max_iter: float
+    deadline: float
+    iterations: int = 0
+
+    def run(self, program: LinearProgram) -> _Run:
+        """Iterate until the score passes, progress stops or a limit is met."""
+        form = StandardForm(program)
+        best = form.restore(np.clip(0.0, *form.program[4:]), np.zeros(len(form.program.b)))
+        if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
+            return _Run(Status.INFEASIBLE, *best, 0)
+        if len(form.program.cost) == 0:
+            return _Run(
+                Status.OPTIMAL if self._error(score(program, *best)) <= 1 else Status.STALLED, *best, 0
+            )
+        status, normal = Status.STALLED, _normal_equations(form, self.ordering)
+        least_error, least, idle = math.inf, np.full(3, math.inf), 0
+        point = None
+        try:
+            for point in iterates(form.program, normal):
+                measures = np.array([point.primal_residual, point.dual_residual, point.complementarity])
+                size = max(1.0, abs(point.objective + form.constant))
+                is_late = self.iterations >= self.max_iter or time.perf_counter() >= self.deadline
+                if point.complementarity <= 100 * self.tol * size or is_late:
+                    pair = form.restore(point.x, point.y)
+                    error = self._error(score(program, *pair))
+                    idle = 0 if error < 0.5 * least_error else idle + 1
+                    if error < least_error:
+                        best, least_error = pair, error
+                else:
+                    idle = 0 if (measures < 0.5 * least)[measures > 0].any() else idle + 1
+                    least = np.where(measures < 0.5 * least, measures, least)
+                if least_error <= 1:
+                    status = Status.OPTIMAL
+                elif is_late:
+                    status = Status.ITERATION_LIMIT if self.iterations >= self.max_iter else Status.TIME_LIMIT
+                if status is not Status.STALLED or idle >= PATIENCE:
+                    break
+                self.iterations += 1
+        except KeyboardInterrupt:
+            status = Status.INTERRUPTED
+        if point is not None and least_error == math.inf and np.isfinite(point.x).all():
+            best = form.restore(point.x, point.y)
+        return _Run(status, *best, normal.nnz)
+
+    def _error(self, mark: Score) -> float:
+        return float(np.max([mark.primal_error, mark.dual_error, abs(mark.gap) / self.tol]))
+
+
+def _normal_equations(form: StandardForm, ordering: str) -> SparseNormal | UpdatedNormal:
+    is_dense = dense_columns(form.program.matrix)
+    matrix = Columns.of(form.matrix[:, ~is_dense]) if is_dense.any() else form.program.matrix
+    normal = SparseNormal(matrix, analyse(normal_graph(matrix), ordering))
+    return UpdatedNormal(normal, form.matrix[:, is_dense].T.toarray(), is_dense) if is_dense.any() else normal
+
+
+def _diagnose(program: LinearProgram, solver: _Solver, x: Floats) -> tuple[Status, Floats, Floats | None]:
+    """Ask why a run stalled, with two programs that always have an optimum. Returns status, x and ray."""
+    matrix, (rows, columns) = program.matrix, program.matrix.shape
+    bounds = program.row_lower, program.row_upper, program.lower, program.upper
+
+    # The least total violation of the rows. If it is positive, its multipliers are Farkas's proof.
+    identity, zeros = sparse.eye_array(rows), np.zeros(2 * rows)
+    elastic = LinearProgram(
+        sparse.hstack([matrix, identity, -identity]),
+        np.append(np.zeros(columns), zeros + 1.0),
+        *bounds[:2],
+        np.append(program.lower, zeros),
+        np.append(program.upper, zeros + np.inf),
+    )
+    status, nearest, y, _ = solver.run(elastic)
+    if status not in (Status.OPTIMAL, Status.STALLED):
+        return status, x, None
+    nearest = nearest[:columns]
+    mark = score(LinearProgram(matrix, 0.0, *bounds), nearest, y)
+    if mark.primal_error > 1:
+        is_proved = mark.dual_error <= 1 and mark.lower_bound > 10 * solver.tol and status is Status.OPTIMAL
+        return (Status.INFEASIBLE, nearest, y) if is_proved else (Status.STALLED, x, None)
+
+    # The steepest direction, within a unit box, that no bound ever stops.
+    ends = (-np.inf, np.inf, -1.0, 1.0)
+    cone = [np.where(np.isinf(bound), end, 0.0) for bound, end in zip(bounds, ends, strict=True)]
+    directions = LinearProgram(matrix, program.cost, cone[0], cone[1], cone[2], cone[3])
+    status, ray, y, _ = solver.run(directions)
+    if status is Status.OPTIMAL and program.cost @ ray < -1e-6 * (1 + abs(program.cost) @ abs(ray)):
+        return Status.UNBOUNDED, nearest, ray
+    return Status.STALLED if status is Status.OPTIMAL else status, x, None

@@ -1,0 +1,156 @@
+"""Solutions on disk, with their problem, as versioned JSON."""
+
+import dataclasses
+import json
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from qmcf._support.checks import vector
+from qmcf._support.errors import InputError
+from qmcf._support.files import PathLike
+from qmcf.io.text import file_error, read_text, writing
+from qmcf.problem import DATA, Problem
+from qmcf.solution import Cut, Cycle, History, Solution, Status
+
+FORMAT, VERSION = "qmcf-solution", 1
+_NUMBERS = ("objective", "lower_bound", "gap", "error_bound", "tol", "seconds")
+
+
+def save(solution: Solution, path: PathLike) -> None:
+    """Write a solution and its problem; gzipped if the name ends in `.gz`. Every number reads back exactly.
+
+    Labels keep their type if they are text, numbers, None, or tuples or frozensets of those. Any other
+    label is saved as its text.
+    """
+    if not isinstance(solution, Solution):
+        raise InputError(
+            f"save takes a Solution, not a {type(solution).__name__}; qmcf.write takes a Problem"
+        )
+    problem = solution.problem
+    labels = {field: _encode_labels(getattr(problem, field)) for field in ("node_labels", "arc_labels")}
+    if len(set(_decode_labels(labels["node_labels"], problem.nodes))) < problem.nodes:
+        raise InputError("two node labels have the same text, so they could not be told apart when loaded")
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        **{field: getattr(solution, field) for field in ("status", "method", "message", "iterations")},
+        **_encode({field: getattr(solution, field) for field in (*_NUMBERS, "flow", "potential")}),
+        "cut": solution.cut and _encode(solution.cut._asdict()),
+        "cycle": solution.cycle and _encode(solution.cycle._asdict()),
+        "history": _encode(vars(solution.history)),
+        "problem": {
+            "name": problem.name,
+            "notes": problem.notes,
+            "fingerprint": problem.fingerprint(),
+            **labels,
+            **_encode({field: getattr(problem, field) for field in DATA}),
+        },
+    }
+    with writing(path) as stream:
+        stream.write(json.dumps(document, allow_nan=False) + "\n")
+
+
+def load(path: PathLike) -> Solution:
+    """Read a saved solution. Its claims are taken as they stand; `verify` checks them."""
+    text = read_text(path)[0]
+    try:
+        document = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise file_error(path, error.lineno, f"not a whole saved solution ({error.msg})") from None
+    except (RecursionError, ValueError):  # nested too deep, or a number of thousands of digits
+        document = None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise file_error(path, None, "this is not a saved qmcf solution")
+    if document.get("version") != VERSION:
+        cause = f"it has format version {document.get('version')!r}, and this qmcf reads up to {VERSION}"
+        raise file_error(path, None, cause)
+    try:
+        return _decode(document)
+    except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
+        raise file_error(path, None, f"the saved solution is damaged: {cause}") from None
+
+
+def _decode(document: dict[str, Any]) -> Solution:
+    data, cut, cycle = document["problem"], document["cut"], document["cycle"]
+    problem = Problem(
+        *(data[field] for field in DATA),
+        name=data["name"],
+        notes=map(str, data["notes"]),
+        node_labels=_decode_labels(data["node_labels"], len(data["supply"])),
+        arc_labels=_decode_labels(data["arc_labels"], len(data["tail"])),
+    )
+    if problem.fingerprint() != data["fingerprint"]:
+        raise ValueError("the problem's numbers do not match its fingerprint")
+    if cut is not None:
+        cut = Cut(_indices(cut["nodes"], 0, problem.nodes), float(cut["shortfall"]))
+    if cycle is not None:
+        cycle = Cycle(
+            _indices(cycle["arcs"], 0, problem.arcs),
+            _indices(cycle["directions"], -1, 2),
+            float(cycle["cost"]),
+        )
+    rows = len(document["history"]["iteration"])
+    history: dict[str, Any] = {
+        f.name: vector(f.name, document["history"][f.name], rows) for f in dataclasses.fields(History)
+    }
+    history |= {name: _indices(history[name], 0, 2**62) for name in ("iteration", "stage")}
+    return Solution(
+        problem,
+        Status(document["status"]),
+        vector("flow", document["flow"], problem.arcs),
+        vector("potential", document["potential"], problem.nodes),
+        iterations=int(document["iterations"]),
+        method=str(document["method"]),
+        message=str(document["message"]),
+        history=History(**history),
+        cut=cut,
+        cycle=cycle,
+        **{field: float(document[field]) for field in _NUMBERS},
+    )
+
+
+def _indices(values: Any, least: int, beyond: int) -> Any:
+    array = vector("a list of indices", values)
+    if not ((array >= least) & (array < beyond) & (array == np.floor(array))).all():
+        raise ValueError("an index is out of range")
+    return array.astype(np.int64)
+
+
+def _encode(arrays: dict[str, Any]) -> dict[str, Any]:
+    """JSON has no infinity or NaN, so those become the strings "inf", "-inf" and "nan"."""
+    encoded = {}
+    for name, values in arrays.items():
+        cells, special = np.array(values, object), ~np.isfinite(values)
+        cells[special] = np.asarray(values)[special].astype(str)
+        encoded[name] = cells.tolist()
+    return encoded
+
+
+def _encode_labels(labels: tuple[Hashable, ...] | range) -> Any:
+    if isinstance(labels, range) and labels.step == 1:
+        return {"from": labels.start}
+    return [_encode_label(label) for label in labels]
+
+
+def _encode_label(label: Any) -> Any:
+    label = label.item() if isinstance(label, np.generic) else label
+    if isinstance(label, tuple | frozenset):
+        parts = [_encode_label(part) for part in label]
+        return parts if isinstance(label, tuple) else {"set": parts}
+    plain = label is None or isinstance(label, str | int) or (isinstance(label, float) and np.isfinite(label))
+    return label if plain else str(label)
+
+
+def _decode_labels(labels: Any, count: int) -> Any:
+    return (
+        range(labels["from"], labels["from"] + count) if isinstance(labels, dict) else _decode_label(labels)
+    )
+
+
+def _decode_label(label: Any) -> Any:
+    if isinstance(label, dict):
+        return frozenset(_decode_label(label["set"]))
+    return tuple(map(_decode_label, label)) if isinstance(label, list) else label

@@ -1,0 +1,141 @@
+"""From a CSV file's text to its cells: the header, the delimiter and the rows."""
+
+import csv
+import io
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qmcf._support.files import PathLike
+from qmcf._support.jit import Floats
+from qmcf.io import tables
+from qmcf.io.text import NUMBER, file_error, read_text
+
+DELIMITERS = (",", ";", "\t", "|", " ")
+HEADER_SEARCH = 100  # lines of title that may stand above the header
+
+Columns = tuple[list[Any], Sequence[int]]
+"""Each column of a table, and each row's line."""
+
+
+class Sheet(NamedTuple):
+    """The cells under each standard column name, and each row's line in the file."""
+
+    path: PathLike
+    delimiter: str
+    cells: dict[str, list[str]]
+    lines: Sequence[int]
+    notes: list[str]
+    numbers: dict[str, Floats]
+    """The columns that were read straight to numbers, and so are not in `cells`."""
+
+
+def read_sheet(path: PathLike, known: dict[str, str], encoding: str | None, points: bool = False) -> Sheet:
+    """With `points`, nothing outside the file speaks against decimal points."""
+    text, guessed = read_text(path, encoding)
+    line, delimiter, header = _find_header(path, text, known)
+    chosen, notes = tables.choose_columns(header, known, f"{os.fspath(path)}, line {line}")
+    if guessed:
+        notes.append(
+            f"{Path(path).name} is not UTF-8 and was read as Windows-1252; give the encoding if it is not"
+        )
+    body = "".join(text.split("\n", line)[line:])
+    numeric = {place for field, place in chosen.items() if field in tables.DEFAULTS}
+    regular = _split_regular(
+        body, delimiter, len(header), numeric if points and delimiter != ";" else set(), line
+    )
+    columns, lines = regular or _split(path, body, delimiter, header, line)
+    unnamed = [place + 1 for place, name in enumerate(header) if not name and "".join(columns[place]).strip()]
+    notes += [f"column {place} of {Path(path).name} has no name and is not used" for place in unnamed]
+    found = {field: columns[place] for field, place in chosen.items()}
+    cells = {field: column for field, column in found.items() if type(column) is list}
+    return Sheet(path, delimiter, cells, lines, notes, {f: found[f] for f in found if f not in cells})
+
+
+def _rows(text: str, delimiter: str) -> Any:
+    text = text.replace("\t", " ") if delimiter == " " else text
+    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+
+
+def _find_header(path: PathLike, text: str, known: dict[str, str]) -> tuple[int, str, list[str]]:
+    nearest: tuple[int, int | None, str] = (0, None, tables.lacking({}, known))
+    lines = text[: 2**16].split("\n")
+    for above in range(min(len(lines), HEADER_SEARCH)):
+        # A quoted name may wrap over lines, and NumPy writes its header as a comment.
+        candidate = "\n".join(lines[above : above + HEADER_SEARCH])
+        candidate = candidate[2:] if candidate[:2] in ("# ", "% ") else candidate
+        for delimiter in DELIMITERS:
+            reader = _rows(candidate, delimiter)
+            header = [name.strip() for name in next(reader, [])]
+            found = tables.match_columns(header, known)
+            if _only_resembles_header(header, found, delimiter):
+                continue
+            if not (missing := tables.lacking(found, known)):
+                return above + reader.line_num, delimiter, header
+            if len(found) > nearest[0]:
+                nearest = len(found), above + 1, missing
+    raise file_error(
+        path, nearest[1], f"no header with a column '{nearest[2]}'; the columns are {', '.join(known)}"
+    )
+
+
+def _only_resembles_header(names: list[str], found: dict[str, list[int]], delimiter: str) -> bool:
+    """A title such as "Arcs from A to B" or "From;2020;To;2021", or a row such as "source,sink,5"."""
+    if delimiter == " " and 2 * len(found) <= len(list(filter(None, names))):
+        return True
+    return not found.keys() & tables.DEFAULTS and any(
+        NUMBER.fullmatch(name.replace(",", ".")) for name in names
+    )
+
+
+def _split_regular(body: str, delimiter: str, width: int, numeric: set[int], above: int) -> Columns | None:
+    """NumPy splits a table with no ragged or empty row at once.
+
+    It reads the `numeric` columns straight to numbers, unless a cell of theirs needs a closer look.
+    """
+    if delimiter == " " or body[:1] in ("", "\n") or ' "' in body or body.count('"') % 2:
+        return None
+    rows = body.rstrip("\n").split("\n")
+    kinds = [(str(place), float if place in numeric else object) for place in range(width)]
+    try:
+        table = np.loadtxt(rows, kinds, comments=None, delimiter=delimiter, quotechar='"', ndmin=1)
+        if any(np.isnan(table[str(place)]).any() for place in numeric):
+            raise ValueError
+    except ValueError:
+        return _split_regular(body, delimiter, width, set(), above) if numeric else None
+    columns = [table[name] if kind is float else table[name].tolist() for name, kind in kinds]
+    if len(table) != len(rows) or not (numeric or all(map(str.strip, columns[0]))):
+        return None
+    return columns, range(above + 1, above + 1 + len(rows))
+
+
+def _split(path: PathLike, body: str, delimiter: str, header: list[str], above: int) -> Columns:
+    flat: list[str] = []
+    lines: list[int] = []
+    width, short = len(header), False
+    # An open quote swallows this last line, which is how it is found.
+    reader = _rows(body + "\n\x01", delimiter)
+    try:
+        for row in reader:
+            line = above + reader.line_num
+            if row == ["\x01"] or not "".join(row).strip():
+                continue
+            if row[-1].endswith("\x01"):
+                raise file_error(path, (lines or [above])[-1] + 1, "a quotation mark is never closed")
+            if "".join(row[width:]).strip():
+                hint = "; with decimal commas, separate the cells by semicolons" if delimiter == "," else ""
+                raise file_error(path, line, f"{len(row)} cells under a header of {width}{hint}")
+            short = any(header[len(row) :])
+            if delimiter == " " and any(header[len(row) - (not row[-1]) :]):
+                cause = "spaces do not show which cell is empty, or which name has two words; use commas"
+                raise file_error(path, line, f"fewer cells than the header has words: {cause}")
+            flat += (row + [""] * width)[:width]
+            lines.append(line)
+    except csv.Error as error:
+        raise file_error(path, above + reader.line_num, str(error)) from None
+    if short and not body.endswith("\n"):
+        raise file_error(path, lines[-1], "the last row is incomplete; is the file cut off?")
+    return [flat[place::width] for place in range(width)], lines

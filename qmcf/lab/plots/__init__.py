@@ -1,0 +1,1 @@
+"""Pictures on Matplotlib axes. Read `convergence.py` first; `network.py` and `profiles.py` stand alone."""

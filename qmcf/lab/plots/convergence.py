@@ -1,0 +1,75 @@
+"""Convergence plots."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qmcf._support.errors import InputError, require
+from qmcf._support.files import PathLike, atomic_write
+from qmcf.dual.ascent import Ascent
+from qmcf.lab.style import as_text, colour, settings
+from qmcf.problem import Problem
+from qmcf.solution import History, Solution
+from qmcf.solve import solve
+
+FLOOR = 1e-16  # errors are drawn no lower than rounding
+
+
+def new_figure(width: float = 7.0, height: float = 4.0, **layout: Any) -> tuple[Any, Any]:
+    """A figure and its axes in the project's style. Pyplot does not know it, so any thread may draw it."""
+    with require("matplotlib", "lab").rc_context(settings()):
+        figure = require("matplotlib.figure", "lab").Figure((width, height))
+        return figure, figure.subplots(**layout)
+
+
+def reference_optimum(problem: Problem) -> float:
+    """The optimum, as near as it can be had, to measure errors against."""
+    solution = solve(problem, tol=1e-12, progress=False)
+    if not np.isfinite(solution.objective):
+        raise InputError(f"the problem is {solution.status}, so it has no optimum: {solution.message}")
+    return solution.objective
+
+
+def relative_error(values: Any, optimum: float) -> Any:
+    """How far below the optimum, on the scale of the certificate's gap."""
+    return np.maximum((optimum - np.asarray(values)) / max(1.0, abs(optimum)), FLOOR)
+
+
+def plot_convergence(
+    run: Solution | Ascent, optimum: float | None = None, axes: Any = None, **line: Any
+) -> Any:
+    """Draw the error of the best L against iterations, and give the axes.
+
+    A `Solution` is measured against its own objective, unless the optimum is given.
+    """
+    if optimum is None and not isinstance(run, Solution):
+        raise InputError("an Ascent has no upper bound to measure against: give the optimum")
+    if axes is None:
+        axes = new_figure()[1]
+    if isinstance(run, Solution):
+        line = {"color": colour(run.method), "label": as_text(run.method)} | line
+        optimum = run.objective if optimum is None else optimum
+    history: History = run.history
+    if optimum is not None and np.isfinite(optimum) and len(history):
+        marker = "o" if len(history) < 60 else ""
+        axes.plot(history.iteration, relative_error(history.best, optimum), **{"marker": marker} | line)
+    axes.set(yscale="log", xlabel="iterations", ylabel="relative error of the best lower bound")
+    return axes
+
+
+def save_convergence(solution: Solution, path: PathLike) -> None:
+    """Write a solution's convergence plot, in the format that the name's ending asks for."""
+    axes = plot_convergence(solution)
+    result = f"gap {solution.gap:.1e}" if np.isfinite(solution.gap) else "nothing to plot"
+    axes.set_title(as_text(f"{solution.problem.name}\n{solution.method} {solution.status}, {result}"))
+    with atomic_write(path) as stream:
+        axes.figure.savefig(stream, format=image_format(path), dpi=130)
+
+
+def image_format(path: PathLike) -> str:
+    require("matplotlib", "lab")
+    kind = Path(path).suffix[1:].lower() or "png"
+    if kind not in ("png", "pdf", "svg", "jpg", "jpeg", "eps"):
+        raise InputError(f"{path}: a plot is a .png, .pdf, .svg, .jpg or .eps file")
+    return kind

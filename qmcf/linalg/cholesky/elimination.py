@@ -1,0 +1,241 @@
+"""What the pattern alone says of a Cholesky factor: its elimination tree, size and supernodes."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qmcf._support.jit import Ints, kernel
+from qmcf.linalg.cholesky.ordering import Graph, cuthill_mckee, permutation
+
+_u = np.uint64  # an unsigned index skips Numba's wrap-around check
+
+
+class Elimination(NamedTuple):
+    """An ordering, rearranged without changing its fill so that every subtree is a run of columns."""
+
+    graph: Graph
+    order: Ints
+    parent: Ints
+    """The elimination tree: the first row below the diagonal in each column of the factor, or -1."""
+    counts: Ints
+    """The nonzeros in each column of the factor, with the diagonal."""
+
+    @property
+    def nnz(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def flops(self) -> float:
+        """The multiplications and additions of one factorisation: n**3 / 3 for a dense matrix."""
+        return float(np.square(self.counts, dtype=float).sum())
+
+
+class Supernodes(NamedTuple):
+    """Runs of columns that are stored and factored as one dense panel, column by column."""
+
+    first: Ints  # supernode s has the columns first[s]:first[s + 1]
+    row_start: Ints  # and, below them, the rows rows[row_start[s]:row_start[s + 1]]
+    rows: Ints
+    panel_start: Ints  # where its panel starts among the factor's values
+    update_start: Ints  # where its Schur complement waits for the parent, in the workspace
+    child: Ints  # its first child, or -1
+    sibling: Ints  # the next child of its parent, or -1
+    in_parent: Ints  # for each of `rows`, its place among the parent's columns and rows
+
+
+def analyse(matrix: Any, ordering: str | Ints = "mmd") -> Elimination:
+    """Predict the factor under an ordering, in time nearly linear in the nonzeros of the matrix itself."""
+    graph = Graph.of(matrix)
+    order = permutation(graph, ordering)
+    parent, label, weight = (np.full(graph.size, fill) for fill in (-1, -1, 1))
+    _elimination_tree(*graph.induced(order), parent, label)
+    _postorder(parent, weight, label)
+    old = np.empty_like(label)
+    old[label] = np.arange(graph.size)
+    order, parent = order[old], np.where(parent < 0, -1, label[parent])[old]
+    counts = np.zeros_like(parent)
+    _column_counts(*graph.induced(order), parent, np.arange(graph.size), np.full_like(parent, -1), counts)
+    return Elimination(graph, order, parent, counts)
+
+
+def factor_size(matrix: Any, ordering: str | Ints = "natural") -> int:
+    """The nonzeros of the Cholesky factor, with its diagonal, counted without factoring."""
+    return analyse(matrix, ordering).nnz
+
+
+def analyse_within(graph: Graph, flop_limit: float) -> Elimination | None:
+    """Analyse under minimum degree, or return None if a factorisation would exceed `flop_limit`.
+
+    Minimum degree is slowest where it is of no use. So where the level structure is wide, it runs
+    first on an eighth, a quarter and a half of the graph, and the growth is extrapolated.
+    """
+    if graph.size >= 2000:
+        levels = cuthill_mckee(graph)
+        if analyse(graph, levels[::-1]).flops > 10 * flop_limit:
+            previous = np.inf
+            for doublings in (3, 2, 1):
+                flops = analyse(graph.induced(levels[: graph.size >> doublings])).flops
+                if flops * np.clip(flops / previous, 2, 8) ** doublings > 2 * flop_limit:
+                    return None
+                previous = flops
+    elimination = analyse(graph)
+    return elimination if elimination.flops <= flop_limit else None
+
+
+def supernodes(elimination: Elimination) -> tuple[Supernodes, Ints]:
+    """Lay the factor out. Also returns the place in it of each entry of `graph.indices`."""
+    graph, order, parent, counts = elimination
+    owner = np.empty_like(parent)
+    _amalgamate(parent, counts, owner)
+    first = np.append(np.flatnonzero(np.diff(owner, prepend=-1)), graph.size)
+    last, width = first[1:] - 1, np.diff(first)
+    below, above = counts[last] - 1, np.where(parent[last] < 0, -1, owner[parent[last]])
+    row_start = np.append(0, np.cumsum(below))
+    nodes = Supernodes(
+        first,
+        row_start,
+        np.empty(row_start[-1], np.int32),
+        np.append(0, np.cumsum(width * (width + below))),
+        np.zeros_like(above),
+        np.full_like(above, -1),
+        np.full_like(above, -1),
+        np.empty(row_start[-1], np.int32),
+    )
+    label, slots = np.empty_like(order), np.full(len(graph.indices), -1)
+    label[order] = np.arange(graph.size)
+    _place_rows(*graph, order, label, owner, above, row_start[:-1].copy(), nodes, slots)
+    _place_updates(above, below, np.zeros_like(above), nodes)
+    return nodes, slots
+
+
+@kernel
+def _elimination_tree(indptr: Ints, indices: Ints, parent: Ints, shortcut: Ints) -> None:
+    """Liu's algorithm: row i adopts the root of every subtree in which it has a nonzero."""
+    for i in range(len(parent)):
+        for p in range(indptr[i], indptr[i + 1]):
+            j = np.int64(indices[_u(p)])
+            while 0 <= j < i:
+                following = shortcut[_u(j)]
+                shortcut[_u(j)] = i
+                if following < 0:
+                    parent[_u(j)] = i
+                j = following
+
+
+@kernel
+def _postorder(parent: Ints, weight: Ints, label: Ints) -> None:
+    """Give each subtree a run of labels that ends at its root; children keep their order."""
+    for j in range(len(parent)):
+        if parent[j] >= 0:
+            weight[parent[j]] += weight[j]
+    free = len(parent) - 1
+    for j in range(len(parent) - 1, -1, -1):
+        if parent[j] < 0:
+            label[j] = free
+            free -= weight[j]
+        else:
+            label[j] = weight[parent[j]]
+            weight[parent[j]] -= weight[j]
+        weight[j] = label[j] - 1  # from here on: the highest label left for j's children
+
+
+@kernel
+def _column_counts(
+    indptr: Ints, indices: Ints, parent: Ints, merged: Ints, latest: Ints, counts: Ints
+) -> None:
+    """After Gilbert, Ng and Peyton. Row i of the factor is the union of the tree's paths from its
+    nonzeros up to i. Put +1 on each nonzero, -1 where two consecutive paths meet and -1 above i:
+    the sum over a column's subtree is then the number of rows that pass through it.
+    """
+    for j in range(len(parent)):
+        if latest[j] < 0:
+            counts[j] += 1
+        for p in range(indptr[j], indptr[j + 1]):
+            i = indices[_u(p)]
+            if i > j:
+                counts[j] += 1
+                meeting = latest[_u(i)]
+                latest[_u(i)] = j
+                if meeting >= 0:
+                    while merged[_u(meeting)] != meeting:
+                        merged[_u(meeting)] = merged[_u(merged[_u(meeting)])]
+                        meeting = merged[_u(meeting)]
+                    counts[_u(meeting)] -= 1
+        if parent[j] >= 0:
+            merged[j] = parent[j]
+            counts[parent[j]] += counts[j] - 1
+
+
+@kernel
+def _amalgamate(parent: Ints, counts: Ints, owner: Ints) -> None:
+    """Join a column to the run of its last child, if the panel then stores few explicit zeros."""
+    current, width, zeros = -1, 0, 0
+    for j in range(len(parent)):
+        joins = False
+        if j > 0 and parent[j - 1] == j:
+            added = width * (counts[j] + 1 - counts[j - 1])
+            zeros += added
+            joins = added == 0 or zeros <= 8 + 0.1 * width * (counts[j] + width / 2)
+        if not joins:
+            current, width, zeros = current + 1, 0, 0
+        owner[j] = current
+        width += 1
+
+
+@kernel
+def _place_rows(
+    indptr: Ints,
+    indices: Ints,
+    order: Ints,
+    label: Ints,
+    owner: Ints,
+    above: Ints,
+    filled: Ints,
+    nodes: Supernodes,
+    slots: Ints,
+) -> None:
+    """Append each row in turn to the supernodes on its paths, so that their rows come out sorted."""
+    first, row_start, rows, panel_start, _, _, _, in_parent = nodes
+    for i in range(len(order)):
+        for p in range(indptr[order[i]], indptr[order[i] + 1]):
+            j = label[indices[p]]
+            if j > i:
+                continue
+            s, from_child = owner[j], -1
+            while True:
+                width = first[s + 1] - first[s]
+                is_new = s != owner[i] and (filled[s] == row_start[s] or rows[filled[s] - 1] != i)
+                if is_new:
+                    rows[filled[s]] = i
+                    filled[s] += 1
+                place = i - first[s] if s == owner[i] else width + filled[s] - 1 - row_start[s]
+                if from_child < 0:
+                    height = width + row_start[s + 1] - row_start[s]
+                    slots[p] = panel_start[s] + (j - first[s]) * height + place
+                else:
+                    in_parent[from_child] = place
+                if not is_new:
+                    break
+                s, from_child = above[s], filled[s] - 1
+
+
+@kernel
+def _place_updates(above: Ints, below: Ints, side: Ints, nodes: Supernodes) -> None:
+    """Two stacks, for even and odd depths: a parent writes to one while its children are on the other."""
+    for s in range(len(above) - 1, -1, -1):
+        if above[s] >= 0:
+            side[s] = 1 - side[above[s]]
+            nodes.sibling[s] = nodes.child[above[s]]
+            nodes.child[above[s]] = s
+    top, other_top, current, peak = 0, 0, 0, 0
+    for s in range(len(above)):
+        if side[s] != current:
+            top, other_top, current = other_top, top, side[s]
+        nodes.update_start[s] = top
+        top += below[s] * below[s]
+        if current == 0 and top > peak:
+            peak = top
+        if nodes.child[s] >= 0:
+            other_top = nodes.update_start[nodes.child[s]]
+    for s in range(len(above)):
+        nodes.update_start[s] += side[s] * peak

@@ -1,0 +1,177 @@
+"""Direct solvers for the normal equations (A diag(theta) A^T + shift I) y = rhs."""
+
+from typing import Protocol
+
+import numpy as np
+
+from qmcf._support.jit import Floats, Ints, kernel
+from qmcf.linalg.cholesky.elimination import Elimination
+from qmcf.linalg.cholesky.factor import DenseCholesky, SparseCholesky
+from qmcf.linalg.cholesky.ordering import Graph
+from qmcf.linalg.columns import Columns
+
+_u = np.uint64  # an unsigned index skips Numba's wrap-around check
+# A diagonal larger by its own rounding error: the pivot of a dependent row is then never mere noise.
+_LIFT = 1.0 + 4e-15
+
+
+class NormalEquations(Protocol):
+    """What the interior-point loop asks of its linear algebra. A may have dependent rows."""
+
+    effort: float
+    """Roughly how many solves take as long as one factorisation."""
+
+    def factor(self, theta: Floats, shift: float) -> None:
+        """Prepare for solves. `theta` stays unchanged until the next call."""
+
+    def solve(self, rhs: Floats) -> Floats:
+        """A solution, perhaps a rough one, in a new array. `rhs` stays unchanged."""
+
+
+def _effort(matrix: Columns, flops: float, factor_nnz: int) -> float:
+    # In nanoseconds on one core, roughly; a solve comes with its passes over the columns of A.
+    passes = 6.0 * matrix.columns + 2.0 * len(matrix.data)
+    return (flops / 25 + 6.0 * factor_nnz + passes) / (1.0 * factor_nnz + passes + 1.0)
+
+
+class DenseNormal:
+    """Dense Cholesky: no analysis, and one pass over the columns to assemble."""
+
+    def __init__(self, matrix: Columns) -> None:
+        self.nnz, self.flops = matrix.rows * (matrix.rows + 1) // 2, matrix.rows**3 / 3
+        self.effort = _effort(matrix, self.flops, self.nnz)
+        self.matrix, self.cholesky = matrix, DenseCholesky(matrix.rows)
+        self._diagonal = np.empty(matrix.rows)
+
+    def factor(self, theta: Floats, shift: float) -> None:
+        _assemble_dense(*self.matrix[1:], theta, shift, self._diagonal, self.cholesky.values)
+        self.cholesky.factor(_LIFT * self._diagonal)
+
+    def solve(self, rhs: Floats) -> Floats:
+        return self.cholesky.solve(rhs)
+
+
+class SparseNormal:
+    """Sparse Cholesky, given `analyse(normal_graph(matrix), ordering)`."""
+
+    def __init__(self, matrix: Columns, elimination: Elimination) -> None:
+        self.nnz, self.flops = elimination.nnz, elimination.flops
+        self.effort = _effort(matrix, self.flops, self.nnz)
+        self.matrix, self.cholesky = matrix, SparseCholesky(elimination)
+        self._rows = _by_rows(matrix)
+        self._diagonal, self._entries = np.empty(matrix.rows), np.empty(len(elimination.graph.indices))
+
+    def factor(self, theta: Floats, shift: float) -> None:
+        graph, work = self.cholesky.graph, np.zeros(self.matrix.rows)
+        _assemble_sparse(*self.matrix[1:4], *self._rows, *graph, theta, work, self._diagonal, self._entries)
+        self.cholesky.factor(_LIFT * self._diagonal + shift, self._entries)
+
+    def solve(self, rhs: Floats) -> Floats:
+        return self.cholesky.solve(rhs)
+
+
+def normal_graph(matrix: Columns) -> Graph:
+    """The pattern of A A^T: two rows are neighbours if they share a column."""
+    most = min(np.square(np.diff(matrix.indptr), dtype=float).sum(), matrix.rows**2, 2**31 - 1)
+    indptr, indices = np.zeros(matrix.rows + 1, np.int32), np.empty(int(most), np.int32)
+    row_start, columns, _ = _by_rows(matrix)
+    if not _link_rows(*matrix[1:3], row_start, columns, np.full(matrix.rows, -1), indptr, indices):
+        raise MemoryError("the normal equations have over 2**31 nonzeros")
+    return Graph(indptr, indices[: indptr[-1]].copy())
+
+
+def _by_rows(matrix: Columns) -> tuple[Ints, Ints, Floats]:
+    """The same matrix as compressed rows."""
+    row_start = np.append(0, np.cumsum(np.bincount(matrix.indices, minlength=matrix.rows)))
+    columns, values = np.empty_like(matrix.indices), np.empty_like(matrix.data)
+    _transpose(*matrix[1:4], row_start.copy(), columns, values)
+    return row_start, columns, values
+
+
+@kernel
+def _transpose(
+    indptr: Ints, indices: Ints, data: Floats, filled: Ints, columns: Ints, values: Floats
+) -> None:
+    for j in range(len(indptr) - 1):
+        for p in range(indptr[j], indptr[j + 1]):
+            place = filled[indices[p]]
+            filled[indices[p]] += 1
+            columns[place], values[place] = j, data[p]
+
+
+@kernel
+def _link_rows(
+    indptr: Ints, indices: Ints, row_start: Ints, columns: Ints, linked: Ints, starts: Ints, neighbours: Ints
+) -> bool:
+    count = 0
+    for i in range(len(linked)):
+        linked[i] = i
+        for q in range(row_start[i], row_start[i + 1]):
+            j = columns[_u(q)]
+            for p in range(indptr[_u(j)], indptr[_u(j + 1)]):
+                k = indices[_u(p)]
+                if linked[_u(k)] != i:
+                    if count == len(neighbours):
+                        return False
+                    linked[_u(k)], neighbours[_u(count)] = i, k
+                    count += 1
+        starts[i + 1] = count
+    return True
+
+
+@kernel
+def _assemble_sparse(
+    indptr: Ints,
+    indices: Ints,
+    data: Floats,
+    row_start: Ints,
+    columns: Ints,
+    values: Floats,
+    starts: Ints,
+    neighbours: Ints,
+    theta: Floats,
+    work: Floats,
+    diagonal: Floats,
+    entries: Floats,
+) -> None:
+    for i in range(len(diagonal)):
+        for q in range(row_start[i], row_start[i + 1]):
+            j = columns[_u(q)]
+            weight = theta[_u(j)] * values[_u(q)]
+            for p in range(indptr[_u(j)], indptr[_u(j + 1)]):
+                work[_u(indices[_u(p)])] += weight * data[_u(p)]
+        diagonal[i], work[i] = work[i], 0.0
+        for p in range(starts[i], starts[i + 1]):
+            k = _u(neighbours[_u(p)])
+            entries[_u(p)], work[k] = work[k], 0.0
+
+
+@kernel
+def _assemble_dense(
+    indptr: Ints,
+    indices: Ints,
+    data: Floats,
+    incidence: bool,
+    theta: Floats,
+    shift: float,
+    diagonal: Floats,
+    lower: Floats,
+) -> None:
+    size = len(diagonal)
+    for j in range(size):
+        diagonal[j] = shift
+        for i in range(j, size):
+            lower[_u(j * size + i)] = 0.0
+    for j in range(len(theta)):
+        if incidence:
+            i, k, weight = indices[_u(2 * j)], indices[_u(2 * j + 1)], theta[j]
+            diagonal[_u(i)] += weight
+            diagonal[_u(k)] += weight
+            lower[_u(i * size + k if i < k else k * size + i)] -= weight
+            continue
+        for p in range(indptr[j], indptr[j + 1]):
+            i, weight = indices[_u(p)], theta[j] * data[_u(p)]
+            diagonal[_u(i)] += weight * data[_u(p)]
+            for q in range(indptr[j], p):
+                k = indices[_u(q)]
+                lower[_u(i * size + k if i < k else k * size + i)] += weight * data[_u(q)]

@@ -1,0 +1,224 @@
+"""Preconditioned conjugate gradients for a weighted graph Laplacian plus a diagonal.
+
+The solver turns to Hestenes and Stiefel's method where a Cholesky factor would fill in too much.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qmcf._support.checks import finite_vector
+from qmcf._support.errors import InputError
+from qmcf._support.jit import Floats, Ints, vector_kernel
+from qmcf.graph.connectivity import components
+from qmcf.linalg.laplacian.preconditioners import PRECONDITIONERS, Apply, Laplacian
+
+_EPSILON = float(np.finfo(float).eps)
+
+
+class LaplacianCG:
+    """Solves (E diag(weight) Eᵀ + diag(shift)) x = rhs, where E is a graph's incidence matrix.
+
+    The graph may have loops, parallel arcs and several components. On a component with no shift the
+    matrix is singular: the right-hand side's excess there is spread over the nodes by weighted degree
+    and dropped, and the same weighted mean of x is zero.
+
+    `preconditioner` is "diagonal", "tree", "sampled", "ic", "approx-chol", a function from a
+    `Laplacian` to `apply(residual, out)`, or "auto". That starts with "tree", the fastest on
+    well-connected graphs, and moves for good to "sampled", the fastest on roads and grids, once a
+    solve is slow.
+
+    Attributes:
+        preconditioner: the one in use.
+        iterations: the total over all solves.
+        converged: whether the last solve's recurrence for the residual met its tolerance.
+        residual: the last solve's ‖rhs - matrix @ x‖ / ‖rhs‖, recomputed. It can exceed the tolerance
+            by what rounding x costs: about 1e-16 of the largest weight times the largest |x|.
+    """
+
+    def __init__(
+        self,
+        nodes: int,
+        tail: ArrayLike,
+        head: ArrayLike,
+        preconditioner: str | Callable[[Laplacian], Apply] = "auto",
+    ) -> None:
+        if not callable(preconditioner) and preconditioner not in ("auto", *PRECONDITIONERS):
+            names = ", ".join(["auto", *PRECONDITIONERS])
+            raise InputError(f"unknown preconditioner {preconditioner!r}; choose from {names}")
+        tail, head = _node_numbers("tail", tail, nodes), _node_numbers("head", head, nodes)
+        if tail.size != head.size:
+            raise InputError(f"there are {tail.size} tails but {head.size} heads")
+        # Parallel arcs merge. In this order neighbouring edges seldom share a node, so that their
+        # updates overlap in the processor; loops come first and are cut off.
+        low, high = np.minimum(tail, head), np.maximum(tail, head)
+        keys, self._edge = np.unique((high - low) * nodes + low, return_inverse=True)
+        self._loops = int(np.searchsorted(keys, nodes))
+        span, low = np.divmod(keys[self._loops :], max(nodes, 1))
+        self._tail, self._head = low.astype(np.uint32), (low + span).astype(np.uint32)
+        self._component = _parts(int(nodes), self._tail, self._head)
+        self._system: Laplacian | None = None
+        # A solve with "sampled" costs about this many iterations with "tree": its fill grows with density.
+        self._patience = int(np.clip(20 * low.size / max(nodes, 1), 30, 200))
+        self._may_switch = preconditioner == "auto"
+        self.nodes = int(nodes)
+        self.preconditioner = "tree" if self._may_switch else preconditioner
+        self.iterations = 0
+        self.converged = False
+        self.residual = np.nan
+
+    def factor(self, weight: ArrayLike, shift: ArrayLike = 0.0) -> None:
+        """Set each arc's weight and each node's shift, all finite and ≥ 0, and build the preconditioner."""
+        weight = _weights("weight", weight, self._edge.size)
+        shift = _weights("shift", shift, self.nodes)
+        weight = _sum_by(self._edge, weight, 0)[self._loops :]
+        tail, head, component = self._tail, self._head, self._component
+        if not weight.all():
+            live = np.flatnonzero(weight)
+            tail, head, weight = tail[live], head[live], weight[live]
+            component = _parts(self.nodes, tail, head)
+        diagonal = shift + _sum_by(tail, weight, self.nodes) + _sum_by(head, weight, self.nodes)
+        self._system = Laplacian(tail, head, weight, shift, diagonal)
+        self._part = component
+        self._ground = _sum_by(component, shift, 0)
+        self._firm = self._ground > 1e3 * _EPSILON * _sum_by(component, diagonal, 0)
+        share = np.where(self._ground[component] > 0, shift, np.where(diagonal > 0, diagonal, 1.0))
+        self._share = share / _sum_by(component, share, 0)[component]
+        self._build(self._system)
+
+    def _build(self, system: Laplacian) -> None:
+        chosen = self.preconditioner
+        self._apply = (PRECONDITIONERS[chosen] if isinstance(chosen, str) else chosen)(system)
+
+    def solve(self, rhs: ArrayLike, tol: float = 1e-8, max_iter: int = 1000) -> Floats:
+        """Iterate until the residual's 2-norm is within `tol` of the right-hand side's, and return x."""
+        if (system := self._system) is None:
+            raise InputError("call factor(weight, shift) before solve")
+        rhs = finite_vector("rhs", rhs, self.nodes)
+        x, direction, z, image = np.zeros((4, self.nodes))
+        scale = np.abs(rhs).max(initial=0.0)
+        if scale == 0:
+            self.converged, self.residual = True, 0.0
+            return x
+        rhs /= scale  # squares neither overflow nor vanish
+        # A component's level is its weakest mode by far, and has a closed form: CG solves for the rest.
+        excess = _sum_by(self._part, rhs, 0)
+        residual = rhs - self._share * excess[self._part]
+        totals, ones = np.empty(excess.size), np.ones(self.nodes)
+        target = max(tol, 10 * _EPSILON) ** 2 * float(rhs @ rhs)
+        size, energy = float(residual @ residual), np.inf
+        for iteration in range(max_iter):
+            if size <= target:
+                break
+            if self._may_switch and iteration == self._patience:
+                self._may_switch, self.preconditioner, energy = False, "sampled", np.inf
+                self._build(system)
+            _project(self._part, ones, self._share, totals, residual)
+            self._apply(residual, z)
+            _project(self._part, self._share, ones, totals, z)
+            energy = _turn(residual, z, energy, direction)
+            curvature = _multiply(system.tail, system.head, system.weight, system.shift, direction, image)
+            if not (0 < energy < np.inf and 0 < curvature < np.inf):  # only rounding error is left
+                break
+            size = _step(energy / curvature, direction, image, x, residual)
+            self.iterations += 1
+        x += self._levels(excess, target)[self._part]
+        _multiply(system.tail, system.head, system.weight, system.shift, x, image)
+        self.converged = bool(size <= target)
+        self.residual = float(np.linalg.norm(rhs - image) / np.linalg.norm(rhs))
+        return x * scale
+
+    def _levels(self, excess: Floats, target: float) -> Floats:
+        """Each component's excess over its shift.
+
+        Over a shift that is lost in the diagonal's rounding, a level drowns the differences in x. It is
+        then left out, unless the tolerance needs it.
+        """
+        needed = excess**2 * _sum_by(self._part, self._share**2, 0) > 0.01 * target / excess.size
+        wanted = (self._ground > 0) & (needed | self._firm)
+        return np.divide(excess, self._ground, out=np.zeros(excess.size), where=wanted)
+
+
+def _node_numbers(name: str, values: ArrayLike, nodes: int) -> Ints:
+    array = np.asarray(values)
+    whole = array.size == 0 or array.dtype.kind in "iu"
+    if array.ndim != 1 or not whole or array.min(initial=0) < 0 or (array.size and array.max() >= nodes):
+        raise InputError(f"{name} must list whole node numbers from 0 to {nodes - 1}")
+    return array.astype(np.int64)
+
+
+def _weights(name: str, values: ArrayLike, size: int) -> Floats:
+    if np.shape(values) not in ((), (size,)):
+        raise InputError(f"{name} has shape {np.shape(values)}, not ({size},)")
+    array = finite_vector(name, values, size)
+    if (array < 0).any():
+        raise InputError(f"{name} must be finite and not negative")
+    return array
+
+
+def _parts(nodes: int, tail: Ints, head: Ints) -> Ints:
+    """Each node's component, numbered from 0."""
+    lowest = components(nodes, tail, head, np.ones(len(tail), bool))
+    return (np.cumsum(lowest == np.arange(nodes)) - 1).astype(np.uint32)[lowest]
+
+
+def _sum_by(group: Ints, values: Floats, groups: int) -> Floats:
+    return np.asarray(np.bincount(group, values, groups), dtype=float)  # bincount gives integers if empty
+
+
+@vector_kernel
+def _project(part: Ints, gather: Floats, spread: Floats, totals: Floats, x: Floats) -> None:
+    """x -= spread * sum(gather * x), within each component."""
+    if totals.size == 1:
+        total = 0.0
+        for node in range(x.size):
+            total += gather[node] * x[node]
+        for node in range(x.size):
+            x[node] -= spread[node] * total
+        return
+    for k in range(totals.size):
+        totals[k] = 0.0
+    for node in range(x.size):
+        totals[part[node]] += gather[node] * x[node]
+    for node in range(x.size):
+        x[node] -= spread[node] * totals[part[node]]
+
+
+@vector_kernel
+def _turn(residual: Floats, z: Floats, previous: float, direction: Floats) -> float:
+    """Make the next direction from the preconditioned residual z; returns residual . z."""
+    energy = 0.0
+    for node in range(z.size):
+        energy += residual[node] * z[node]
+    momentum = energy / previous
+    for node in range(z.size):
+        direction[node] = z[node] + momentum * direction[node]
+    return energy
+
+
+@vector_kernel
+def _multiply(tail: Ints, head: Ints, weight: Floats, shift: Floats, x: Floats, out: Floats) -> float:
+    """out = matrix @ x; returns x . out. Differences keep light edges from vanishing beside heavy ones."""
+    curvature = 0.0
+    for node in range(x.size):
+        out[node] = shift[node] * x[node]
+        curvature += out[node] * x[node]
+    for edge in range(weight.size):
+        a, b = tail[edge], head[edge]
+        drop = x[a] - x[b]
+        current = weight[edge] * drop
+        curvature += current * drop
+        out[a] += current
+        out[b] -= current
+    return curvature
+
+
+@vector_kernel
+def _step(length: float, direction: Floats, image: Floats, x: Floats, residual: Floats) -> float:
+    size = 0.0
+    for node in range(x.size):
+        x[node] += length * direction[node]
+        residual[node] -= length * image[node]
+        size += residual[node] * residual[node]
+    return size

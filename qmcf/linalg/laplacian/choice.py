@@ -1,0 +1,45 @@
+"""Which solver a weighted Laplacian gets: dense Cholesky, sparse Cholesky or conjugate gradients."""
+
+import numpy as np
+
+from qmcf._support.jit import Floats, Ints
+from qmcf.linalg.cholesky.elimination import analyse, analyse_within
+from qmcf.linalg.cholesky.normal import DenseNormal, NormalEquations, SparseNormal, normal_graph
+from qmcf.linalg.columns import Columns
+
+# What CG costs for one interior-point iteration, as flops of a factorisation for each arc.
+FLOPS_PER_ARC = 10_000
+ALWAYS_DENSE = 200  # nodes; analysing so small a matrix costs more than it saves
+
+
+class IterativeNormal:
+    """`LaplacianCG` as a plug for the interior-point loop."""
+
+    effort = 1.0
+
+    def __init__(self, nodes: int, tail: Ints, head: Ints) -> None:
+        from qmcf.linalg.laplacian.cg import LaplacianCG
+
+        self.cg = LaplacianCG(nodes, tail, head)
+
+    def factor(self, theta: Floats, shift: float) -> None:
+        self.cg.factor(np.nan_to_num(theta, posinf=1e300), shift)
+
+    def solve(self, rhs: Floats) -> Floats:
+        return self.cg.solve(rhs, tol=1e-6, max_iter=300) if np.isfinite(rhs).all() else rhs.copy()
+
+
+def choose(matrix: Columns, ordering: str | None = None) -> tuple[NormalEquations, str]:
+    """The solver for an incidence matrix, from the predicted fill, and its name."""
+    nodes, arcs = matrix.rows, matrix.columns
+    if ordering is not None:
+        return SparseNormal(matrix, analyse(normal_graph(matrix), ordering)), f"sparse Cholesky, {ordering}"
+    budget, dense = FLOPS_PER_ARC * arcs, nodes**3 / 3
+    if nodes <= ALWAYS_DENSE or (arcs > 16 * nodes and dense < budget):  # such a graph fills in anyway
+        return DenseNormal(matrix), "dense Cholesky"
+    elimination = analyse_within(normal_graph(matrix), budget) if arcs <= 64 * nodes else None
+    if elimination is None:
+        return IterativeNormal(nodes, matrix.indices[::2], matrix.indices[1::2]), "conjugate gradients"
+    if elimination.flops > dense / 2:
+        return DenseNormal(matrix), "dense Cholesky"
+    return SparseNormal(matrix, elimination), "sparse Cholesky, mmd"

@@ -1,0 +1,256 @@
+"""Sparse linear least squares: the front door.
+
+The methods are those of Gould and Scott, "The state-of-the-art of preconditioners for sparse linear
+least-squares problems".
+"""
+
+import inspect
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import partial
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import norm
+from scipy.sparse.linalg import aslinearoperator
+
+from qmcf._support.checks import check_count, check_number
+from qmcf._support.errors import InputError
+from qmcf._support.jit import Floats, Ints
+from qmcf.linalg.lsq import direct
+from qmcf.linalg.lsq.augmented import augmented_gmres, augmented_minres
+from qmcf.linalg.lsq.ba_gmres import InnerIterations
+from qmcf.linalg.lsq.cleaning import as_matrix, as_rhs, clean
+from qmcf.linalg.lsq.golub_kahan import Apply, lsmr, lsqr
+from qmcf.linalg.lsq.preconditioners import PRECONDITIONERS, signed_ic
+from qmcf.linalg.lsq.stopping import LimitError, Limits, Method, Rule, iterate
+from qmcf.linalg.lsq.triangular import Preconditioner
+
+# Each method's preconditioners, with the default first.
+_METHODS: dict[str, dict[str, Callable[..., Any]]] = {
+    "lsmr": PRECONDITIONERS,
+    "lsqr": PRECONDITIONERS,
+    "ba-gmres": {
+        "nr-sor": partial(InnerIterations, False),
+        "cimmino": partial(InnerIterations, True),
+    },
+    "gmres": {"signed-ic": signed_ic, "ic": signed_ic},
+    "minres": {"signed-ic": signed_ic, "ic": signed_ic},
+    "normal": {"none": direct.normal},
+    "augmented": {"none": direct.augmented},
+}
+_COUNTS = {
+    "lsize": 0,
+    "rsize": 0,
+    "levels": 0,
+    "fill": 0,
+    "local_size": 0,
+    "max_iter": 0,
+    "sweeps": 1,
+    "restart": 1,
+}
+"""The options that are whole numbers, with their least values."""
+
+
+@dataclass(frozen=True)
+class LeastSquaresResult:
+    """The best x found. The norms of r = b - A x and of A'r are recomputed from it and the caller's data.
+
+    `status` is "converged", "iteration_limit", "time_limit", "memory_limit" or "stalled". `seconds`
+    includes `setup_seconds`. `details` holds what the set-up chose: `nnz` and `shift` of an incomplete
+    factor, or `sweeps` and `omega` of inner iterations.
+    """
+
+    x: Floats = field(repr=False)
+    status: str
+    iterations: int
+    residual_norm: float
+    gradient_norm: float
+    seconds: float
+    setup_seconds: float
+    details: dict[str, float]
+
+    @property
+    def converged(self) -> bool:
+        return self.status == "converged"
+
+
+def least_squares(
+    A: Any,
+    b: ArrayLike,
+    method: str = "lsmr",
+    preconditioner: Any = None,
+    *,
+    tol: float = 1e-6,
+    atol: float = 1e-8,
+    max_iter: int | None = 100_000,
+    time_limit: float | None = None,
+    memory_limit: float | None = 2e9,
+    local_size: int | None = None,
+    restart: int = 1000,
+    **options: Any,
+) -> LeastSquaresResult:
+    """Minimise ‖b - A x‖ for a real matrix of any shape and rank.
+
+    | method                | preconditioner, default first                                       |
+    |-----------------------|---------------------------------------------------------------------|
+    | "lsmr", "lsqr"        | "ic", "none", "diagonal", "miqr", "rif", or an operator ≈ (AᵀA)⁻¹   |
+    | "ba-gmres"            | "nr-sor", "cimmino"                                                 |
+    | "gmres", "minres"     | "signed-ic", on the augmented system                                |
+    | "normal", "augmented" | "none": these are direct                                            |
+
+    With r = b - A x, every method stops once ‖r‖ ≤ atol (C1) or ‖Aᵀr‖ / ‖r‖ ≤ tol ‖Aᵀb‖ / ‖b‖ (C2).
+    So that C1 keeps its meaning at any scale, its bound is at most atol ‖b‖ and at least 1e-6 of that.
+
+    Args:
+        time_limit: in seconds, with the set-up. A direct factorisation, once begun, runs to its end.
+        memory_limit: in bytes, for a direct factorisation's estimated size or a stored Krylov basis.
+        local_size: how many basis vectors LSMR or LSQR reorthogonalises against. The default is 0 with
+            no or a diagonal preconditioner, and 10 otherwise.
+        restart: the length of a GMRES cycle.
+        options: the preconditioner's own, such as `lsize` and `rsize`.
+    """
+    began = time.perf_counter()
+    build = _builder(_METHODS[_choice("method", method, _METHODS)], method, preconditioner, options)
+    _check_numbers(tol=tol, atol=atol, restart=restart)
+    optional = {
+        "max_iter": max_iter,
+        "time_limit": time_limit,
+        "memory_limit": memory_limit,
+        "local_size": local_size,
+    }
+    _check_numbers(**{name: value for name, value in optional.items() if value is not None})
+    most, seconds, memory = (np.inf if cap is None else cap for cap in (max_iter, time_limit, memory_limit))
+    limits = Limits(most, began + seconds, memory)
+    A = as_matrix(A)
+    b = as_rhs(b, A.shape[0])
+    matrix, rhs, _, columns, _ = clean(A, b, transpose=False)
+    apply = None if build else _own_operator(preconditioner, columns, A.shape[1])
+
+    # Powers of two scale exactly, and keep squares from overflowing or vanishing.
+    matrix_unit, rhs_unit = (np.ldexp(0.5, np.frexp(np.abs(v).max(initial=0))[1]) for v in (matrix.data, rhs))
+    matrix, rhs = matrix / matrix_unit, rhs / rhs_unit
+    size, gradient = float(norm(rhs)), float(norm(matrix.T @ rhs))
+    rule = Rule(atol * min(max(1 / float(rhs_unit), 1e-6 * size), size), tol * gradient / (size or 1.0))
+
+    x, status, iterations, made, ready = np.zeros(A.shape[1]), "converged", 0, None, time.perf_counter()
+    if not rule.holds(size, gradient):
+        try:
+            if build:
+                made = build(matrix, limits, *([rhs] if method == "ba-gmres" else []), **options)
+            steps = _steps(method, matrix, made, apply, local_size, restart, limits)
+        except LimitError as error:
+            status, ready = error.args[0], time.perf_counter()
+        else:
+            ready = time.perf_counter()
+            with np.errstate(
+                all="ignore"
+            ):  # an iterate that overflows is never the best, and ends as "stalled"
+                solution, status, iterations = iterate(matrix, rhs, steps, rule, limits)
+            x[columns] = solution * rhs_unit / matrix_unit
+    r = b - A @ x
+    details = {
+        name: getattr(made, name) for name in ("nnz", "shift", "sweeps", "omega") if hasattr(made, name)
+    }
+    norms = float(norm(r, check_finite=False)), float(norm(A.T @ r, check_finite=False))
+    return LeastSquaresResult(
+        x, status, iterations, *norms, time.perf_counter() - began, ready - began, details
+    )
+
+
+def make_preconditioner(A: Any, name: str = "ic", **options: Any) -> Preconditioner:
+    """A preconditioner as a SciPy `LinearOperator` that approximates (AᵀA)⁻¹.
+
+    `name` is "none", "diagonal", "ic", "miqr" or "rif". With "signed-ic" the operator approximates the
+    inverse of [[I, A], [Aᵀ, 0]] instead.
+    """
+    builders = PRECONDITIONERS | {"signed-ic": signed_ic}
+    build = builders[_choice("preconditioner", name, builders)]
+    _check_options(build, name, options)
+    A = as_matrix(A)
+    largest = abs(A).max(axis=0).data if A.nnz else np.ones(1)
+    if largest.max() > 1e140 or largest.min() < 1e-140:
+        raise InputError("a column of A is so long or short that AᵀA leaves floating point's range; scale it")
+    return build(A, Limits(), **options)
+
+
+def _steps(
+    method: str, A: Any, made: Any, apply: Apply | None, local_size: int | None, restart: int, limits: Limits
+) -> Method:
+    rows, columns = A.shape
+    if method in ("lsmr", "lsqr"):
+        if local_size is None:
+            local_size = 0 if made is not None and made.nnz == columns else 10
+        limits.check(16 * columns * min(local_size, columns))
+        return partial(lsmr if method == "lsmr" else lsqr, A, apply or made.apply, local_size)
+    if method in ("ba-gmres", "gmres"):
+        length = columns if method == "ba-gmres" else rows + columns
+        limits.check(16 * length)
+        restart = int(min(restart, limits.memory / (16 * length)))  # shorter cycles are better than none
+        return (
+            partial(made.gmres, restart)
+            if method == "ba-gmres"
+            else partial(augmented_gmres, A, made, restart)
+        )
+    return partial(augmented_minres, A, made) if method == "minres" else made
+
+
+def _builder(
+    builders: dict[str, Callable[..., Any]], method: str, preconditioner: Any, options: dict[str, Any]
+) -> Callable[..., Any] | None:
+    """The function that sets the named preconditioner up, or None for an operator of the caller's."""
+    if preconditioner is None or isinstance(preconditioner, str):
+        name = next(iter(builders)) if preconditioner is None else preconditioner
+        build = builders[_choice(f"preconditioner for {method}", name, builders)]
+        _check_options(build, name, options)
+        return build
+    if builders is not PRECONDITIONERS:
+        raise InputError(f"only lsmr and lsqr take an operator as their preconditioner, not {method}")
+    if options:
+        raise InputError(f"{', '.join(options)} cannot change a preconditioner that is already built")
+    return None
+
+
+def _own_operator(preconditioner: Any, columns: Ints, size: int) -> Apply:
+    try:
+        operator = aslinearoperator(preconditioner)
+    except (TypeError, ValueError) as error:
+        raise InputError("a preconditioner is a name, a matrix or a SciPy LinearOperator") from error
+    if operator.shape != (size, size):
+        raise InputError(f"the preconditioner has shape {operator.shape}, but A has {size} columns")
+    padded = np.zeros(size)
+
+    def apply(residual: Floats, out: Floats) -> None:
+        padded[columns] = residual
+        out[:] = operator.matvec(padded)[columns]
+
+    return apply
+
+
+def _choice(kind: str, name: Any, known: Iterable[str]) -> str:
+    if not isinstance(name, str) or name not in known:
+        raise InputError(f"{name!r} is not a {kind}; choose from {', '.join(known)}")
+    return name
+
+
+def _check_options(build: Callable[..., Any], name: str, options: dict[str, Any]) -> None:
+    known = [p.name for p in inspect.signature(build).parameters.values() if p.kind is p.KEYWORD_ONLY]
+    if unknown := [option for option in options if option not in known]:
+        raise InputError(f"{name!r} has no option {unknown[0]}; it takes {', '.join(known) or 'none'}")
+    _check_numbers(**options)
+
+
+def _check_numbers(**values: Any) -> None:
+    for name, value in values.items():
+        if name in _COUNTS:
+            check_count(name, value, _COUNTS[name])
+            if not isinstance(value, Integral):  # a kernel would take it as it is
+                raise InputError(f"{name} must be an int, not {value!r}")
+        elif name == "omega":
+            if not isinstance(value, Real) or not 0 < float(value) < 2:
+                raise InputError(f"omega must lie strictly between 0 and 2, not {value!r}")
+        elif check_number(name, value) == np.inf and not name.endswith("_limit"):
+            raise InputError(f"{name} must be finite")
