@@ -4,6 +4,7 @@ Each starts from the problem's arrays, so building the peer's own model counts a
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,11 +66,11 @@ def gurobi(problem: Problem, tol: float, time_limit: float) -> Answer:
         return np.array(flow.X), -np.array(balance.Pi)
 
 
-def lemon(problem: Problem, tol: float, time_limit: float) -> Answer:
+def lemon(problem: Problem, tol: float, time_limit: float, method: str = "lmcf") -> Answer:
     library = require("pylmcf.pylmcf_cpp", "peers")
     supply, cost, room = _whole_numbers(problem)
     tail, head = problem.tail.astype(np.int64), problem.head.astype(np.int64)
-    return library.lmcf(supply, tail, head, room, cost) + problem.lower, None
+    return getattr(library, method)(supply, tail, head, room, cost) + problem.lower, None
 
 
 def or_tools(problem: Problem, tol: float, time_limit: float) -> Answer:
@@ -82,10 +83,28 @@ def or_tools(problem: Problem, tol: float, time_limit: float) -> Answer:
     return solver.flows(arcs) + problem.lower, None
 
 
+def pot(problem: Problem, tol: float, time_limit: float) -> Answer:
+    return require("ot", "peers").emd(*_marginals_and_costs(problem), numItermax=10**9).ravel(), None
+
+
+def regot(problem: Problem, tol: float, time_limit: float) -> Answer:
+    a, b, cost = _marginals_and_costs(problem)
+    solver, gamma = require("regot", "peers").qrot_grssn, problem.quadratic[0]
+    return solver(np.asfortranarray(cost), a, b, gamma, tol=tol / 10, max_iter=5000).plan.ravel(), None
+
+
+def _marginals_and_costs(problem: Problem) -> tuple[Floats, Floats, Floats]:
+    """Of a transport problem whose arcs are the entries of a matrix, row by row."""
+    rows = int(problem.head[0])
+    return problem.supply[:rows].copy(), -problem.supply[rows:], problem.cost.reshape(rows, -1).copy()
+
+
 def _whole_numbers(problem: Problem) -> list[NDArray[np.int64]]:
     """Supplies, costs and capacities as integers, with the lower bounds moved to zero."""
     supply = problem.supply - problem.incidence() @ problem.lower if problem.lower.any() else problem.supply
-    return [values.astype(np.int64) for values in (supply, problem.cost, problem.upper - problem.lower)]
+    is_whole = (problem.cost == np.rint(problem.cost)).all()
+    cost = problem.cost if is_whole else np.rint(problem.cost * (1e8 / np.abs(problem.cost).max()))
+    return [values.astype(np.int64) for values in (supply, cost, problem.upper - problem.lower)]
 
 
 def _hessian(problem: Problem) -> sparse.csc_matrix:
@@ -102,5 +121,8 @@ PEERS: dict[str, Callable[[Problem, float, float], Answer]] = {
     "osqp": osqp,
     "gurobi": gurobi,
     "lemon": lemon,
+    "lemon-scaling": partial(lemon, method="lmcf_cost_scaling"),
     "or-tools": or_tools,
+    "pot": pot,
+    "regot": regot,
 }

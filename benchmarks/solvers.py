@@ -13,6 +13,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+import jobs
 import numpy as np
 import pandas as pd
 from peers import PEERS, Answer
@@ -62,7 +63,17 @@ ROWS: dict[str, Callable[[], list[qmcf.Problem]]] = {
     "netgen8-14": lambda: real("sparse/netgen8-14*"),
     "linear, large": lambda: [p for p in linear() if p.arcs >= 2000],
     "linear, small": lambda: [p for p in linear() if p.arcs < 2000],
+    **{row: lambda make=make: [make(1.0)] for row, make in jobs.JOBS.items()},
 }
+
+
+def rivals_on(row: str, problem: qmcf.Problem) -> list[str]:
+    """What a user would otherwise pick, the likely winner first."""
+    if row.startswith("transport"):
+        return ["regot" if problem.quadratic.any() else "pot"]
+    if problem.quadratic.any():
+        return ["piqp"] if row in jobs.JOBS else ["piqp", "clarabel", "osqp"]
+    return ["lemon", "or-tools", *["lemon-scaling"] * (row in jobs.JOBS)]
 
 
 def linear() -> list[qmcf.Problem]:
@@ -73,10 +84,13 @@ def linear() -> list[qmcf.Problem]:
 def serve(connection: Connection, name: str) -> None:
     """A solver in a process of its own, so that a run over its cap can be ended."""
     solver = PEERS.get(name, ours)
-    warm_ups = [qmcf.netgen(singular=1000)]
-    if name not in ("lemon", "or-tools"):
+    warm_ups = [
+        jobs.transport(30, float(name == "regot")) if name in ("pot", "regot") else qmcf.netgen(singular=1000)
+    ]
+    if name == "qmcf":
         warm_ups += [qmcf.netgen(), qmcf.netgen(singular=300), qmcf.grid_problem(40, singular=0.5)]
-    for problem in warm_ups if name == "qmcf" else warm_ups[:1]:
+        warm_ups += [make(0.1) for make in jobs.JOBS.values()]
+    for problem in warm_ups:
         solver(problem, TOL, 1.0)
     while True:
         problem, cap = connection.recv()
@@ -140,7 +154,7 @@ def has_gurobi() -> bool:
 
 def measure(row: str, runners: dict[str, Runner], longest: float) -> Iterator[dict[str, Any]]:
     for problem in ROWS[row]():
-        peers = ["piqp", "clarabel", "osqp"] if problem.quadratic.any() else ["lemon", "or-tools"]
+        peers = rivals_on(row, problem)
         reference = qmcf.solve(problem, tol=1e-12, progress=False)
         fastest = np.inf
         for name in ["qmcf", *peers, *["gurobi"] * ("gurobi" in runners)]:
@@ -173,7 +187,7 @@ def summary(runs: pd.DataFrame) -> str:
     for row, group in runs.groupby("row", sort=False):
         own = group[(group.solver == "qmcf") & (group.outcome == "solved")].set_index("instance").seconds
         peers = group[(group.solver != "qmcf") & (group.outcome != "failed")]
-        for rivals in [part for _, part in peers.groupby("solver")] if "linear" in row else [peers]:
+        for rivals in [part for _, part in peers.groupby("solver")] if row.startswith("linear,") else [peers]:
             best = (
                 rivals.sort_values(["outcome", "seconds"], ascending=[False, True])
                 .groupby("instance")
@@ -201,8 +215,11 @@ def _short(value: float) -> str:
 
 def profile(runs: pd.DataFrame) -> Any:
     figure, panels = new_figure(10, 3.4, ncols=2)
+    runs = runs[~runs.row.isin(jobs.JOBS)]  # each job has peers of its own
     runs = runs.assign(cost=runs.seconds.where(runs.outcome == "solved", np.inf))
-    for axes, (is_linear, part) in zip(panels, runs.groupby(runs.row.str.contains("linear")), strict=False):
+    for axes, (is_linear, part) in zip(
+        panels, runs.groupby(runs.row.str.startswith("linear,")), strict=False
+    ):
         qmcf.lab.plot_profile(part.pivot(index=["row", "instance"], columns="solver", values="cost"), axes)
         axes.set_title("linear" if is_linear else "quadratic")
     return figure

@@ -96,7 +96,7 @@ def _exact_objective(net: Network, flow: Floats) -> float:
 
 
 @inline_kernel
-def _arc_minimiser(reduced: float, quadratic: float, lower: float, upper: float) -> float:
+def arc_minimiser(reduced: float, quadratic: float, lower: float, upper: float) -> float:
     free = -reduced / quadratic if reduced != 0 else 0.0  # infinite on a linear arc
     free = free if free > lower else lower
     return free if free < upper else upper
@@ -109,7 +109,7 @@ def minimiser(net: Network, potential: Floats) -> Floats:
     flow = np.empty(len(cost))
     for j in range(len(cost)):
         reduced = cost[j] + (potential[tail[j]] - potential[head[j]])
-        flow[j] = _arc_minimiser(reduced, abs(quadratic[j]), lower[j], upper[j])
+        flow[j] = arc_minimiser(reduced, abs(quadratic[j]), lower[j], upper[j])
     return flow
 
 
@@ -120,7 +120,7 @@ def dual_value(net: Network, potential: Floats) -> float:
     value = 0.0
     for j in range(len(cost)):
         reduced = cost[j] + potential[tail[j]] - potential[head[j]]
-        x = _arc_minimiser(reduced, abs(quadratic[j]), lower[j], upper[j])
+        x = arc_minimiser(reduced, abs(quadratic[j]), lower[j], upper[j])
         value += x * (reduced + 0.5 * quadratic[j] * x)
     for v in range(len(supply)):
         value -= potential[v] * supply[v]
@@ -154,7 +154,7 @@ class _NodeSums(NamedTuple):
 @inline_kernel
 def _slack(g: float, quadratic: float, down: float, up: float) -> float:
     """The most that a move from `down` to `up` gains, where the slope is g."""
-    move = _arc_minimiser(g, quadratic, down, up)
+    move = arc_minimiser(g, quadratic, down, up)
     return -move * (g + 0.5 * quadratic * move if quadratic > 0 else g) if move != 0 else 0.0
 
 

@@ -79,6 +79,8 @@ class Monitor:
         """Count iterations that share one row of history."""
         self.iterations += iterations
         self.best = max(self.best, value)
+        if not iterations and self._rows:  # L has become known for the last row
+            self._rows.pop()
         self._rows.append((self.iterations, value, self.best, norm, step, self.stage, self.seconds))
 
     def log_many(self, trace: Floats, since: float) -> None:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from qmcf._support.checks import vector
 from qmcf._support.display import Summarised
 from qmcf._support.errors import InputError
-from qmcf._support.jit import Floats, Ints
+from qmcf._support.jit import Floats, Ints, kernel, vector_kernel
 from qmcf._support.supplies import NOTES, needs_care, reconcile
 from qmcf.graph.connectivity import components
 
@@ -96,8 +96,10 @@ class Problem(Summarised):
         check_size(nodes, arcs)
         given = zip(DATA[3:], (cost, quadratic, lower, upper), strict=True)
         network = Network(tail, head, supply, *(vector(field, values, arcs) for field, values in given))
-        _check_values(network)
-        usable, notes = _without_closed_arcs(network), list(notes)
+        usable, notes = network, list(notes)
+        if not _is_plain(network):
+            _check_values(network)
+            usable = _without_closed_arcs(network)
         if needs_care(typed_supply, supply):
             notes += reconcile(typed_supply, supply, components_of(usable))
 
@@ -202,6 +204,13 @@ def network_of(problem: Problem) -> Network:
     return problem._network
 
 
+def restrict(net: Network, arcs: Ints) -> Network:
+    """The same nodes and supplies with only these arcs."""
+    tail, head, supply, *data = net
+    return Network(tail[arcs], head[arcs], supply, *(values[arcs] for values in data))
+
+
+@kernel
 def components_of(net: Network) -> Ints:
     """Each node's component, named by its lowest node. An arc that can carry nothing joins nothing."""
     return components(len(net.supply), net.tail, net.head, (net.upper != 0) | (net.lower != 0))
@@ -223,6 +232,21 @@ def _endpoints(field: str, values: ArrayLike, nodes: int) -> Ints:
         cause = f"{{field}} {{value}} is not a node: supply has {nodes} entries, and nodes count from 0"
         _refuse(field, (array < 0) | (array >= nodes), array, cause)
     return array.astype(np.uint32)
+
+
+@vector_kernel
+def _is_plain(net: Network) -> bool:
+    """One pass that lets through what `_check_values` would, if no arc is closed."""
+    _, _, supply, cost, quadratic, lower, upper = net
+    faults = 0
+    for v in range(len(supply)):
+        faults += not abs(supply[v]) <= MAX_MAGNITUDE
+    for j in range(len(cost)):
+        sized = (abs(cost[j]) <= MAX_MAGNITUDE) & (quadratic[j] >= 0) & (quadratic[j] <= MAX_MAGNITUDE)
+        faults += not (
+            sized & (lower[j] <= upper[j]) & (lower[j] <= MAX_MAGNITUDE) & (upper[j] >= -MAX_MAGNITUDE)
+        )
+    return faults == 0
 
 
 def _check_values(net: Network) -> None:
@@ -249,8 +273,6 @@ def _check_values(net: Network) -> None:
 
 
 def _without_closed_arcs(net: Network) -> Network:
-    if not len(net.cost) or net.cost.max() < np.inf:
-        return net
     closed = net.cost == np.inf
     forced = np.where(net.lower > 0, net.lower, np.minimum(net.upper, 0.0))
     _refuse(

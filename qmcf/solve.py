@@ -13,6 +13,7 @@ from qmcf._support.checks import check_number, finite_vector
 from qmcf._support.display import listing
 from qmcf._support.errors import InputError
 from qmcf._support.jit import Floats
+from qmcf._support.threads import one_blas_thread
 from qmcf.certificate import minimiser
 from qmcf.dual.certified import run_scheme
 from qmcf.dual.rules import Rule
@@ -105,7 +106,7 @@ def _runner(problem: Problem, method: str | Rule | Scheme, ordering: str | None)
     scheme = as_scheme(method)
 
     def run(task: Task) -> None:
-        task.used.append(name)
+        task.use(name)
         run_scheme(task, scheme)
 
     return run
@@ -122,7 +123,13 @@ def _start(problem: Problem, warm_start: Solution | ArrayLike | None) -> tuple[F
 
 def _run_until_stopped(task: Task, run: Callable[[Task], None]) -> Stop:
     try:
-        with task.monitor.watching(), np.errstate(all="ignore"):  # overflow is caught by its result
+        # On a small network BLAS starts no threads. Overflow is caught by its result.
+        threads = (
+            one_blas_thread()
+            if len(task.potential) > 200 or len(task.net.cost) > 5000
+            else contextlib.nullcontext()
+        )
+        with task.monitor.watching(), np.errstate(all="ignore"), threads:
             if not len(task.net.cost):
                 task.offer(np.zeros(0), np.zeros_like(task.potential))
             run(task)

@@ -62,11 +62,20 @@ class Task:
         if vast:
             self.feasible_flow(never)
 
-    def feasible_flow(self, poll: Callable[[], None] | None = None) -> Floats:
+    def use(self, *methods: str) -> None:
+        """Name what runs, for `Solution.method`."""
+        self.used += [name for name in methods if name not in self.used]
+
+    def feasible_flow(self, poll: Callable[[], None] | None = None, near: Floats | None = None) -> Floats:
         """Some feasible flow, or `Infeasible`. A fast method asks only when it begins to doubt."""
         if self._feasible is None:
-            self._feasible = feasible_flow(self.given, poll or self.monitor.poll)
+            self._feasible = feasible_flow(self.given, poll or self.monitor.poll, near)
         return self._feasible
+
+    def count(self, iterations: int, norm: float = 0.0, step: float = 0.0) -> None:
+        """Count steps that say nothing new about L."""
+        if iterations:
+            self.monitor.log(self.monitor.best, norm, step, iterations)
 
     def report(self, potential: Floats, norm: float, step: float, iterations: int = 1) -> None:
         """Count a step that led to these potentials."""

@@ -174,7 +174,7 @@ def test_auto_says_what_it_used(p, used):
 
 
 def test_auto_moves_on_when_a_method_stalls(monkeypatch):
-    monkeypatch.setattr(auto, "_ipm", lambda task, movable: task.used.append("ipm"))
+    monkeypatch.setattr(auto, "run_ipm", lambda task, movable: task.use("ipm"))
     p = qmcf.netgen(singular=300)
     s = qmcf.solve(p)
     assert_optimal(p, s)

@@ -1,7 +1,6 @@
 """Arithmetic that loses no digit: a float operation with its own error, and decimals for the rare rest.
 
-Kernels of any file may call `two_sum` and `two_product`, but not a `vector_kernel`, which would optimise
-the error away. Numba's cache does not watch this file: clear it after changing either.
+A `vector_kernel` must not call `two_sum` or `two_product`: it would optimise the error away.
 """
 
 import decimal
@@ -10,10 +9,10 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from qmcf._support.jit import Floats, Ints, kernel
+from qmcf._support.jit import Floats, Ints, either_way, kernel
 
 EPSILON = 2.0**-52
 WHOLE = 2.0**53  # floats hold every whole number up to here
@@ -21,7 +20,7 @@ WHOLE = 2.0**53  # floats hold every whole number up to here
 Decimals = NDArray[Any]  # of `decimal.Decimal`
 
 
-@register_jitable
+@either_way
 def two_sum(a: Any, b: Any) -> tuple[Any, Any]:
     """The rounded sum and what it lacks (Knuth)."""
     total = a + b
@@ -34,7 +33,7 @@ def _fused_multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
     return numba.float64(a, b, c), lambda context, builder, signature, values: builder.fma(*values)
 
 
-@register_jitable
+@either_way
 def two_product(a: float, b: float) -> tuple[float, float]:
     """The rounded product and what it lacks. For kernels only."""
     product = a * b

@@ -51,7 +51,7 @@ def vector(field: str, values: ArrayLike, length: int | None = None) -> Floats:
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{field} must hold real numbers: {error}") from None
     if array.ndim == 0 and length is not None:
-        return np.full(length, array)
+        return np.full(length, array) if array else np.zeros(length)  # pages of zeros cost nothing until read
     if array.ndim != 1:
         raise InputError(f"{field} must be a one-dimensional array, not one of shape {array.shape}")
     if length is not None and len(array) != length:

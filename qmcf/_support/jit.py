@@ -1,17 +1,22 @@
 """The one way this package compiles a kernel.
 
-A kernel calls only kernels of its own file: Numba's disk cache watches the caller's file alone, and
-would serve stale code after an edit to a callee elsewhere. Jitted functions as arguments or in
-closures, and jitclasses, defeat the cache altogether.
+Numba's disk cache watches only the caller's file, and would serve stale code after an edit to a callee
+elsewhere. Ours watches the callees' files too. Jitted functions as arguments or in closures, and jitclasses,
+defeat the cache altogether.
 """
 
+import contextlib
 import functools
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
+from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -24,13 +29,43 @@ signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+class _Cache(FunctionCache):
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        return super()._index_key(signature, codegen), *sorted(map(_digest, _sources(self._py_func)))
+
+
+@functools.cache
+def _sources(function: FunctionType) -> frozenset[str]:
+    """The files of a function and of all those in this package that it calls."""
+    names = function.__code__.co_names
+    found = [function.__globals__.get(name) for name in names]
+    found += [
+        getattr(module, name, None) for module in found if _is_ours(module, "__name__") for name in names
+    ]
+    callees = [getattr(value, "py_func", value) for value in found if _is_ours(value, "__module__")]
+    callees += [function.substitute] if hasattr(function, "substitute") else []  # see `compile_as`
+    inner = (
+        _sources(callee) for callee in callees if isinstance(callee, FunctionType) and callee is not function
+    )
+    return frozenset([function.__code__.co_filename]).union(*inner)
+
+
+def _is_ours(value: object, attribute: str) -> bool:
+    return str(getattr(value, attribute, "")).startswith("qmcf.")
+
+
+@functools.cache
+def _digest(file: str) -> str:
+    return hashlib.sha256(Path(file).read_bytes()).hexdigest()
+
+
 def _compile(function: Function, **options: Any) -> Function:
     # Kernels are called from Python or from one another, so C callbacks would only add compile time.
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no writable cache folder: a read-only install compiles in each process
-        return cast(Function, numba.njit(**options)(function))
+    compiled = numba.njit(**options)(function)
+    with contextlib.suppress(RuntimeError):  # no writable cache folder: each process then compiles for itself
+        compiled._cache = _Cache(function)
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:
@@ -51,6 +86,19 @@ def inline_kernel(function: Function) -> Function:
 def parallel_kernel(function: Function) -> Function:
     """Compile with `prange` loops on Numba's threads."""
     return _compile(function, parallel=True)
+
+
+def compile_as(function: Any, substitute: Any) -> None:
+    """Let kernels call a Python function, by calling a kernel of the same parameters in its place."""
+    function.substitute = substitute.py_func
+    overload(function, jit_options={"error_model": "numpy"}, strict=False)(
+        lambda *_: lambda *given: substitute(*given)
+    )
+
+
+def either_way(function: Function) -> Function:
+    """Plain Python when Python calls it, and compiled when a kernel does."""
+    return cast(Function, register_jitable(error_model="numpy")(function))
 
 
 @functools.cache

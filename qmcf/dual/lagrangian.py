@@ -98,7 +98,7 @@ class Lagrangian:
 
     @cached_property
     def _finite(self) -> "Lagrangian":
-        """The dual that the methods maximise: of the same problem with finite bounds, and the same maximum."""
+        """The dual that the methods maximise: that of finite bounds, which has the same maximum."""
         bounded = with_finite_bounds(self._net)
         if not isinstance(bounded, Bounded):
             raise InputError("L is minus infinity everywhere: a cycle of negative cost has no bound")

@@ -8,7 +8,8 @@ from qmcf._support.arithmetic import Decimals
 from qmcf._support.jit import Floats, Ints
 from qmcf.balance import balance_of
 from qmcf.exact.active_set import Ray, solve_in_decimals
-from qmcf.exact.refinement import Method, refine
+from qmcf.exact.parts import Method
+from qmcf.exact.refinement import refine
 from qmcf.exact.rounding import float_potentials
 from qmcf.exact.scales import Scales
 from qmcf.flows.feasibility import exactly_feasible_flow
@@ -28,7 +29,7 @@ def finish(task: Task, scales: Scales, method: Method) -> None:
     net, near = task.given, task.feasible_flow()
     if len(near) > SMALL:
         flows, potential, is_done = refine(task, scales, method)
-        task.used.append("refinement")
+        task.use("refinement")
         for near in flows:
             if is_done or len(near) > LARGE:
                 _offer_rounded(task, near, potential)
@@ -39,9 +40,9 @@ def finish(task: Task, scales: Scales, method: Method) -> None:
 
     def step() -> None:
         task.monitor.allowance()
-        task.monitor.log(task.monitor.best, 0.0, 0.0)
+        task.count(1)
 
-    task.used.append("active set")
+    task.use("active set")
     try:
         flow, potential = solve_in_decimals(net, exactly_feasible_flow(net, near, task.monitor.poll), step)
     except Ray as ray:

@@ -5,31 +5,38 @@ is Mehrotra's, in `interior/loop.py`. Near its end, a few Newton steps land on t
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qmcf._support.jit import Bools, Floats, vector_kernel
+from qmcf._support.jit import Floats
 from qmcf.exact.movable import MovableArcs
+from qmcf.exact.newton import polish
+from qmcf.exact.newton_kernels import snapped
+from qmcf.flows.feasibility import refute_by_level_sets
 from qmcf.flows.tidying import drained
-from qmcf.interior.loop import FOR_NETWORKS, Program, iterates
 from qmcf.task import Task
 
-Polish = Callable[[Floats, Floats, Bools], None]
-"""Takes a flow, potentials and the arcs thought to be inside their bounds, and offers an exact answer."""
+if TYPE_CHECKING:
+    from qmcf.interior.loop import Iterate
 
 FIRST_POLISH = 1e-6  # the relative gap from which the guess at those arcs is usually right
 DOUBT = 20  # iterations after which an unbalanced flow has the problem checked for feasibility
 PATIENCE = 25  # iterations without progress
 
 
-def run_ipm(task: Task, movable: MovableArcs, polish: Polish) -> None:
-    """Follow the central path, and from near its end try to jump to the exact answer."""
+def run_ipm(task: Task, movable: MovableArcs, near: tuple[Floats, Floats] | None = None) -> None:
+    """Follow the central path, and from near its end try to jump to the exact answer.
+
+    With `near`, an earlier x and y, it joins the path late, and gives up if that proves no shortcut.
+    """
     net = movable.net
-    program = Program(movable.matrix, net.supply, net.cost, net.quadratic, net.lower, net.upper)
-    next_polish, best, idle = FIRST_POLISH, math.inf, 0
-    previous = None
-    for count, point in enumerate(iterates(program, movable.equations, settings=FOR_NETWORKS)):
+    # Among many linear arcs some always look undecided until late, and a failed polish wastes factorisations.
+    has_many_ties = len(net.cost) > 20_000 and not net.quadratic.all()
+    next_polish = min(max(task.tol / 100, 1e-10), FIRST_POLISH) if has_many_ties else FIRST_POLISH
+    best, idle = math.inf, 0
+    for count, point in enumerate(_path(task, movable, near)):
         potential = -point.y
         if count == 0:
             first_residual, first_gap = point.primal_residual or 1.0, point.complementarity or 1.0
@@ -37,34 +44,52 @@ def run_ipm(task: Task, movable: MovableArcs, polish: Polish) -> None:
             task.report(potential, point.primal_residual, point.step)
         gap = point.complementarity / max(abs(point.objective), 1e-12 * first_gap)
         residual = point.primal_residual / first_residual
+        if count >= 3 and residual > 1e-3 and len(net.cost) > 20_000:
+            refute_by_level_sets(task.given, potential)
         if count == DOUBT and residual > 1e-3:
             task.feasible_flow()
-        if gap < next_polish and previous is not None:
+        if gap < next_polish and count:
             next_polish = gap / 10
-            polish(point.x, potential, _inside(net.lower, net.upper, point.x, *point[2:4], *previous))
+            polish(
+                task,
+                movable,
+                point.x,
+                potential,
+                point.inside,
+            )
             if gap < 1e-3 * min(task.tol, 1e-8):  # the path's own point touches no bound: a last resort
                 task.offer(movable.expand(drained(net, point.x)), potential)
-        if gap < 1e4 * next_polish:
-            previous = point.x.copy(), point.z_lower.copy(), point.z_upper.copy()
         task.flow, task.potential = movable.expand(point.x), potential
         progress = point.complementarity / first_gap + (residual if residual > 1e-9 else 0.0)
         best, idle = (progress, 0) if progress < 0.9 * best else (best, idle + 1)
-        if idle == PATIENCE or gap < 1e-18:
+        if idle == (4 if near else PATIENCE) or gap < 1e-18:
             break
         task.monitor.allowance()
     if task.flow is not None and np.isfinite(task.flow).all():
         task.offer(movable.expand(drained(net, movable.shrink(task.flow))), task.potential)
 
 
-@vector_kernel
-def _inside(
-    lower: Floats, upper: Floats, x: Floats, z_lower: Floats, z_upper: Floats,
-    old_x: Floats, old_z_lower: Floats, old_z_upper: Floats,
-) -> Bools:  # fmt: skip
-    """Tapia's indicator: at an active bound, the distance shrinks faster than the multiplier."""
-    inside = np.empty(len(x), np.bool_)
-    for j in range(len(x)):
-        above = (x[j] - lower[j]) * old_z_lower[j] > (old_x[j] - lower[j]) * z_lower[j]
-        below = (upper[j] - x[j]) * old_z_upper[j] > (upper[j] - old_x[j]) * z_upper[j]
-        inside[j] = above and below
-    return inside
+def near_optimum(task: Task) -> tuple[Floats, Floats] | None:
+    """For simplex to finish a linear problem from; None where no Cholesky factor is cheap."""
+    movable = MovableArcs(task.net)
+    if "Cholesky" not in movable.solver_name:
+        return None
+    for count, point in enumerate(_path(task, movable)):
+        task.report(-point.y, point.primal_residual, point.step)
+        if count >= 3:
+            refute_by_level_sets(task.given, -point.y)
+        if count == 100 or point.complementarity <= 1e-9 * abs(point.objective):
+            break
+        task.monitor.allowance()
+    flow, _ = snapped(movable.net, point.x, 1e-6 * np.abs(point.x).max())
+    return movable.expand(flow), -point.y
+
+
+def _path(task: Task, movable: MovableArcs, near: tuple[Floats, Floats] | None = None) -> Iterator["Iterate"]:
+    from qmcf.interior.loop import FOR_NETWORKS, Program, iterates  # loads BLAS, which most solves never need
+
+    net = movable.net
+    task.monitor.allowance()
+    task.use(f"ipm ({movable.solver_name})")
+    program = Program(movable.matrix, net.supply, net.cost, net.quadratic, net.lower, net.upper)
+    return iterates(program, movable.equations, settings=FOR_NETWORKS, near=near)

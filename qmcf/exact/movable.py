@@ -8,9 +8,8 @@ import numpy as np
 from qmcf._support.jit import Floats
 from qmcf.balance import excess_of
 from qmcf.certificate import minimiser
-from qmcf.flows.projection import restrict
 from qmcf.linalg.columns import Columns
-from qmcf.problem import Network
+from qmcf.problem import Network, restrict
 
 if TYPE_CHECKING:
     from qmcf.linalg.cholesky.normal import NormalEquations

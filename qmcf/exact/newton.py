@@ -126,14 +126,24 @@ class Newton:
 
 def try_newton(task: Task, movable: MovableArcs) -> None:
     """Solve a problem without linear arcs if that is easy: in a few steps, and with no factorisation."""
+    task.use("newton")
     newton = Newton(task, movable, task.potential, None)
     newton.recentre(0.0)
     if newton.balance(1e-2, 12, may_factor=False) and newton.balance(BALANCED, 12, may_factor=False):
         newton.offer()
 
 
+def try_from_warm_start(task: Task, movable: MovableArcs, flow: Floats) -> None:
+    """After a small change, often no arc changes state, and a factorisation or two finds the answer."""
+    task.use("newton")
+    polish(
+        task, movable, flow, task.potential, (movable.net.lower < flow) & (flow < movable.net.upper), most=3
+    )
+
+
 def run_newton(task: Task, movable: MovableArcs) -> None:
     """Solve from the task's latest iterate, however long it takes."""
+    task.use("newton")
     newton = Newton(task, movable, task.potential, None if task.flow is None else movable.shrink(task.flow))
     task.flow = None
     quadratic, typical = movable.net.quadratic, _typical_curvature(movable)
@@ -153,7 +163,9 @@ def run_newton(task: Task, movable: MovableArcs) -> None:
         goal = max(BALANCED, 0.1 * min(goal, gap))
 
 
-def polish(task: Task, movable: MovableArcs, flow: Floats, potential: Floats, inside: Bools) -> None:
+def polish(
+    task: Task, movable: MovableArcs, flow: Floats, potential: Floats, inside: Bools, most: int = POLISH_STEPS
+) -> None:
     """From a near answer and a guess at the arcs inside their bounds, to the exact one, if a few steps do."""
     newton = Newton(task, movable, potential, flow)
     newton.iterative = False
@@ -162,7 +174,7 @@ def polish(task: Task, movable: MovableArcs, flow: Floats, potential: Floats, in
     if not newton.assume_free(inside, flow):
         return
     for _ in range(3):
-        if not newton.balance(DEGENERATE, POLISH_STEPS - newton.steps):
+        if not newton.balance(DEGENERATE, most - newton.steps):
             return
         newton.offer()
         newton.recentre(smoothing)

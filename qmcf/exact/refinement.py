@@ -7,37 +7,21 @@ is decided, and the next solve works on the rest. So a forced penalty of 1e30 do
 After Gleixner, Steffy and Wolter, "Iterative refinement for linear programming".
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from qmcf._support.arithmetic import Decimals, decimals, digits
 from qmcf._support.jit import Floats
 from qmcf.balance import balance_of
+from qmcf.exact.parts import Method, solve_part
 from qmcf.exact.scales import Scales
-from qmcf.flows.pricing import gainful_cycle, prices_of
+from qmcf.flows.pricing import prices_of
 from qmcf.flows.tidying import drained, dusted
-from qmcf.monitor import Stop
 from qmcf.problem import Network
-from qmcf.solution import Status
-from qmcf.task import Answer, Task, Unbounded
+from qmcf.task import Task
 
-Method = Callable[[Task], None]
 RESOLUTION = 1e-12  # of the largest flow
 RESOLVED = 1e-7  # of an ordinary price: a gain that is left may be this large
 PATIENCE = 4  # solves without progress
-
-
-class _Part(Task):
-    """A related problem, whose steps count for the whole but say nothing about its L."""
-
-    def report(self, potential: Floats, norm: float, step: float, iterations: int = 1) -> None:
-        self.potential = potential
-        self.monitor.log(self.monitor.best, norm, step, iterations)
-
-    def keep(self, flow: Floats, potential: Floats) -> Answer:
-        self.flow, self.potential = flow, potential  # even unproved, it is likely to be progress
-        return super().keep(flow, potential)
 
 
 def solve_capped(task: Task, scales: Scales, method: Method) -> None:
@@ -51,7 +35,7 @@ def solve_capped(task: Task, scales: Scales, method: Method) -> None:
         np.where(steep, ceiling, np.minimum(net.cost, ceiling)),
         np.where(steep, 0.0, net.quadratic),
     )
-    part = _solve_part(task, net._replace(cost=cost, quadratic=quadratic), task.tol, method)
+    part = solve_part(task, net._replace(cost=cost, quadratic=quadratic), task.tol, method)
     if part is not None and part.best is not None:
         task.offer(part.best.flow, part.best.potential)
 
@@ -134,7 +118,7 @@ def _improve(
         lower=np.maximum(lower, -span),
         upper=np.minimum(upper, span),
     )
-    solved = _solve_part(task, part, 1e-12, method)
+    solved = solve_part(task, part, 1e-12, method)
     if solved is not None and solved.best is not None and solved.best.certificate.gap < 1e-6:
         change, shift = solved.best.flow, solved.best.potential
     elif solved is not None and solved.flow is not None and np.isfinite(solved.flow).all():
@@ -145,21 +129,3 @@ def _improve(
         shift = prices_of(part, change)
     moved = np.where(change == lower, net.lower, np.where(change == upper, net.upper, flow + change))
     return drained(net, np.where(change == 0, flow, moved), softest_first=True), shift * unit
-
-
-def _solve_part(task: Task, net: Network, tol: float, method: Method) -> Task | None:
-    try:
-        part = _Part(net, tol, task.monitor)
-    except Unbounded as proof:
-        cycle = gainful_cycle(task.given, proof.cycle.arcs, proof.cycle.directions)
-        if cycle and not task.given.quadratic[cycle.arcs].any():
-            raise Unbounded(task.feasible_flow(), cycle) from None
-        return None
-    try:
-        method(part)
-    except Stop as stop:
-        if stop.status != Status.OPTIMAL:
-            raise
-    finally:
-        task.used += [name for name in part.used if name not in task.used]
-    return part

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from qmcf._support.arithmetic import WHOLE, Decimals, decimals, digits, sums_by
-from qmcf._support.jit import Bools, Floats, Ints
+from qmcf._support.jit import Bools, Floats, Ints, kernel
 from qmcf.balance import (
     BALANCE,
     ROUNDINGS,
@@ -58,19 +58,45 @@ def balanced(net: Network) -> Network:
     return net._replace(supply=net.supply - np.bincount(keeper, sums, nodes))
 
 
-def feasible_flow(net: Network, poll: Callable[[], None] = never) -> Floats:
+def feasible_flow(net: Network, poll: Callable[[], None] = never, near: Floats | None = None) -> Floats:
     """Any feasible flow. Floats nearly always find it, or a cut that is clear of all doubt."""
-    component = components_of(net)
-    evened, flow = balanced(net), rest_flow(net)
-    starved = route(net, flow, balance_of(evened, flow).excess, poll)
-    if (
-        starved.any()
-        and (missing := shortfall(net, starved)) > _allowances(net, component)[-1][starved].sum()
-    ):
-        raise Infeasible(Cut(np.flatnonzero(starved), missing))
+    evened, flow = balanced(net), rest_flow(net) if near is None else np.clip(near, net.lower, net.upper)
+    _refute(net, route(net, flow, balance_of(evened, flow).excess, poll))
     if is_balanced(net, flow, balance_of(net, flow)):
         return flow
     return exactly_feasible_flow(net, flow, poll).astype(float)
+
+
+def refute_by_level_sets(net: Network, potential: Floats) -> None:
+    """Raise `Infeasible` if the dearest nodes, down to some price, cannot be served.
+
+    On an infeasible problem a method's prices soon rise there, and this look costs far less than a max flow.
+    """
+    rank = np.empty(len(potential), np.int64)
+    rank[np.argsort(-potential)] = np.arange(len(potential))
+    lack = _lack_by_level(net, rank)
+    if lack.max(initial=0.0) > 0:
+        _refute(net, rank <= lack.argmax())
+
+
+def _refute(net: Network, inside: Bools) -> None:
+    missing = shortfall(net, inside)
+    if missing > 0 and missing > _allowances(net, components_of(net))[-1][inside].sum():
+        raise Infeasible(Cut(np.flatnonzero(inside), missing))
+
+
+@kernel
+def _lack_by_level(net: Network, rank: Ints) -> Floats:
+    """For each k, roughly what the nodes of rank up to k need beyond what can reach them."""
+    lack, ample = np.zeros(len(rank)), 2 * np.abs(net.supply).sum() + 1
+    for v in range(len(rank)):
+        lack[rank[v]] -= net.supply[v]
+    for j in range(len(net.cost)):
+        start, end = rank[net.tail[j]], rank[net.head[j]]
+        inflow = min(net.upper[j] if end < start else -net.lower[j], ample)
+        lack[min(start, end)] -= inflow
+        lack[max(start, end)] += inflow
+    return np.cumsum(lack)
 
 
 def exactly_feasible_flow(
@@ -111,6 +137,17 @@ def _allowances(net: Network, component: Ints, lenient: bool = True) -> list[Flo
     return [*own, own[-1] + 0.75 * ROUNDINGS * largest]
 
 
+@kernel
 def _must_pass(net: Network) -> Floats:
     """The least that passes through each node."""
-    return np.maximum(balance_of(net, rest_flow(net)).throughput, np.abs(net.supply))
+    least = np.empty(len(net.supply))
+    for v in range(len(least)):
+        least[v] = 0.5 * abs(net.supply[v])
+    for j in range(len(net.cost)):
+        forced = max(net.lower[j], -net.upper[j])
+        if forced > 0 and net.tail[j] != net.head[j]:
+            least[net.tail[j]] += 0.5 * forced
+            least[net.head[j]] += 0.5 * forced
+    for v in range(len(least)):
+        least[v] = max(least[v], abs(net.supply[v]))
+    return least

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qmcf._support.jit import Floats, kernel
-from qmcf.balance import excess_of
-from qmcf.certificate import minimiser
+from qmcf._support.jit import Floats, inline_kernel, kernel
+from qmcf.certificate import arc_minimiser
 from qmcf.flows.pricing import OpenDirections
 from qmcf.monitor import never
 from qmcf.problem import Network
@@ -35,38 +34,62 @@ def with_finite_bounds(net: Network, poll: Callable[[], None] = never) -> Bounde
     """
     scale, widest = _extent(net)
     limit = HUGE * scale
-    linear = net.quadratic == 0
     while widest > limit:
-        below, above = net.lower < -limit, net.upper > limit
-        potential = np.zeros(len(net.supply))
-        directions = OpenDirections(net, linear & above, linear & below) if linear.any() else None
-        cycle = directions.lower(potential, poll) if directions else None
-        if cycle is not None:
+        potential, directions = np.zeros(len(net.supply)), OpenDirections(net, limit)
+        if cycle := directions.lower(potential, poll):
             room = np.where(cycle.directions > 0, net.upper[cycle.arcs], -net.lower[cycle.arcs]).min()
             if room == np.inf:
                 return cycle
             limit = min(HUGE * float(room), 1e300)  # this cycle really does fill a huge bound
             continue
-        rest = np.clip(0.0, net.lower, net.upper)
-        closed = net._replace(
-            lower=np.where(linear & below, rest, net.lower), upper=np.where(linear & above, rest, net.upper)
-        )
-        centre = minimiser(closed, potential)
-        radius = np.abs(excess_of(net, centre)).sum() + scale
-        lower = np.where(
-            below, np.maximum(net.lower, _round_out(np.minimum(centre, rest) - radius)), net.lower
-        )
-        upper = np.where(
-            above, np.minimum(net.upper, _round_out(np.maximum(centre, rest) + radius)), net.upper
-        )
-        vast = max(-lower.min(), upper.max()) > HUGE * scale
-        return Bounded(net._replace(lower=lower, upper=upper), directions, vast)
+        lower, upper, widest = _nearer_bounds(net, potential, limit, scale)
+        return Bounded(net._replace(lower=lower, upper=upper), directions, widest > HUGE * scale)
     return Bounded(net, None, widest > HUGE * scale)
 
 
-def _round_out(bounds: Floats) -> Floats:
+@inline_kernel
+def _centre(net: Network, potential: Floats, limit: float, j: int) -> tuple[float, float]:
+    """An arc's x(mu), which is at rest rather than far along a tie; and its flow at rest."""
+    lower, upper, q = net.lower[j], net.upper[j], abs(net.quadratic[j])
+    rest = min(max(0.0, lower), upper)
+    if q == 0:
+        lower, upper = rest if lower < -limit else lower, rest if upper > limit else upper
+    return arc_minimiser(
+        net.cost[j] + (potential[net.tail[j]] - potential[net.head[j]]), q, lower, upper
+    ), rest
+
+
+@inline_kernel
+def _round_out(bound: float) -> float:
     """Away from zero, to a whole number if it is large enough: integer data stays integer."""
-    return np.where(np.abs(bounds) >= 1, np.copysign(np.ceil(np.abs(bounds)), bounds), bounds)
+    return np.ceil(bound) if bound >= 1 else np.floor(bound) if bound <= -1 else bound
+
+
+@kernel
+def _nearer_bounds(
+    net: Network, potential: Floats, limit: float, scale: float
+) -> tuple[Floats, Floats, float]:
+    """The new bounds, and the largest of them."""
+    excess, moves_lower, plain = net.supply.copy(), False, not potential.any()
+    for j in range(len(net.cost)):
+        moves_lower |= net.lower[j] < -limit
+        if not (plain and net.cost[j] >= 0 and net.lower[j] == 0):
+            centre = _centre(net, potential, limit, j)[0]
+            excess[net.tail[j]] -= centre
+            excess[net.head[j]] += centre
+    radius, widest = np.abs(excess).sum() + scale, 0.0
+    lower, upper = net.lower.copy() if moves_lower else net.lower, np.empty(len(net.cost))
+    for j in range(len(net.cost)):
+        centre = rest = 0.0
+        if not (plain and net.cost[j] >= 0 and net.lower[j] == 0):
+            centre, rest = _centre(net, potential, limit, j)
+        if lower[j] < -limit:
+            lower[j] = max(lower[j], _round_out(min(centre, rest) - radius))
+        upper[j] = net.upper[j]
+        if upper[j] > limit:
+            upper[j] = min(upper[j], _round_out(max(centre, rest) + radius))
+        widest = max(widest, max(-lower[j], upper[j]))
+    return lower, upper, widest
 
 
 @kernel

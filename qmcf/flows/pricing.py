@@ -11,10 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from qmcf._support.arithmetic import EPSILON
-from qmcf._support.jit import Bools, Floats, Ints
+from qmcf._support.jit import Floats, Ints, kernel
 from qmcf.graph.distances import SCANS, Edges
 from qmcf.monitor import never
-from qmcf.problem import Network
+from qmcf.problem import Network, restrict
 from qmcf.reach import tie_of
 from qmcf.solution import Cycle
 
@@ -22,29 +22,32 @@ NOISE = 2 * EPSILON
 
 
 class OpenDirections:
-    """The linear arcs that are open along (`forward`) or against (`backward`) their direction."""
+    """The directions of linear arcs whose bound is beyond `limit`."""
 
-    def __init__(self, net: Network, forward: Bools, backward: Bools) -> None:
-        self._net = net
-        self._along, self._against = (
-            np.where(forward, net.cost, np.inf),
-            np.where(backward, -net.cost, np.inf),
-        )
+    def __init__(self, net: Network, limit: float) -> None:
+        self._net, self._limit = net, limit
 
     def lower(self, potential: Floats, poll: Callable[[], None] = never) -> Cycle | None:
         """Lower the potentials in place until no open direction gains more than rounding, or give a cycle.
 
         A cycle whose gain is lost in the potentials is left for the certificate to stumble on.
         """
-        if min(self._along.min(initial=0.0), self._against.min(initial=0.0)) >= 0 and not potential.any():
+        if not len(_tight_arcs(self._net, self._limit, potential, -5e-324)):
             return None
         edges = self._edges.negative_cycle(potential, NOISE, poll)
         return gainful_cycle(self._net, edges >> 1, 1 - 2 * (edges & 1))
 
     def repaired(self, potential: Floats) -> Floats:
         """Nearby potentials with a finite L. Where floats allow it, not even rounding is left to gain."""
-        close = potential.copy()
-        if self._edges.descend(close)[0]:
+        # Potentials that are right but for rounding move so little that only the tight arcs can object.
+        margin = 1e-9 * np.abs(potential).max(initial=0.0)
+        close, tight = potential.copy(), _tight_arcs(self._net, self._limit, potential, margin)
+        if not len(tight):
+            return close
+        if (
+            self._edges_of(restrict(self._net, tight)).descend(close)[0]
+            and (potential - close).max() <= margin / 2
+        ):
             return close
         close = potential.copy()
         self._edges.descend(close, NOISE, 20 * SCANS)
@@ -53,8 +56,25 @@ class OpenDirections:
 
     @cached_property
     def _edges(self) -> Edges:
-        net = self._net
-        return Edges(len(net.supply), net.tail, net.head, self._along, self._against)
+        return self._edges_of(self._net)
+
+    def _edges_of(self, net: Network) -> Edges:
+        along = np.where((net.quadratic == 0) & (net.upper > self._limit), net.cost, np.inf)
+        against = np.where((net.quadratic == 0) & (net.lower < -self._limit), -net.cost, np.inf)
+        return Edges(len(net.supply), net.tail, net.head, along, against)
+
+
+@kernel
+def _tight_arcs(net: Network, limit: float, potential: Floats, margin: float) -> Ints:
+    """The arcs with an open direction whose reduced cost is at most `margin`."""
+    tight, count = np.empty(len(net.cost), np.uint32), 0
+    for j in range(len(tight)):
+        if net.quadratic[j] == 0:
+            reduced = net.cost[j] + (potential[net.tail[j]] - potential[net.head[j]])
+            if (reduced <= margin and net.upper[j] > limit) or (-reduced <= margin and net.lower[j] < -limit):
+                tight[count] = j
+                count += 1
+    return tight[:count]
 
 
 def gainful_cycle(net: Network, arcs: Ints, directions: Ints) -> Cycle | None:
@@ -65,5 +85,10 @@ def gainful_cycle(net: Network, arcs: Ints, directions: Ints) -> Cycle | None:
 
 def prices_of(net: Network, flow: Floats) -> Floats:
     """The potentials that prove an optimal flow: shortest distances at its marginal costs."""
-    tangent = net._replace(cost=net.cost + net.quadratic * flow)
-    return OpenDirections(tangent, flow < net.upper, flow > net.lower).repaired(np.zeros(len(net.supply)))
+    marginal, potential = net.cost + net.quadratic * flow, np.zeros(len(net.supply))
+    along, against = (
+        np.where(flow < net.upper, marginal, np.inf),
+        np.where(flow > net.lower, -marginal, np.inf),
+    )
+    Edges(len(potential), net.tail, net.head, along, against).descend(potential, NOISE, 20 * SCANS)
+    return potential

@@ -15,7 +15,7 @@ from qmcf.flows.maxflow import route
 from qmcf.flows.simplex import Simplex
 from qmcf.graph.connectivity import spanning_forest
 from qmcf.monitor import never
-from qmcf.problem import Network
+from qmcf.problem import Network, restrict
 
 PROJECTIONS = ("ek", "spek", "mg_ek", "mg_spek")
 
@@ -75,12 +75,6 @@ def min_norm(net: Network, flow: Floats, free: Ints, poll: Callable[[], None] = 
             break
         free = free[uncut]
     return flow
-
-
-def restrict(net: Network, arcs: Ints) -> Network:
-    """The same nodes and supplies with only these arcs."""
-    tail, head, supply, *data = net
-    return Network(tail[arcs], head[arcs], supply, *(values[arcs] for values in data))
 
 
 def _min_norm_ladder(

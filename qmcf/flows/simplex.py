@@ -1,155 +1,162 @@
-"""Network simplex for linear costs and finite bounds.
+"""Network simplex for linear costs and finite bounds (Ahuja, Magnanti and Orlin, "Network flows", chapter
+11).
 
-It is the default for linear problems, and routes the imbalance in the "spek" projections.
+It solves most linear problems, and routes the imbalance in the "spek" projections.
 
-Costs are scaled to 64-bit integers, so potentials are exact, and with strongly feasible trees no basis
-repeats, whatever the data. If the scaling drops digits that matter, the same tree goes on with the
-reduced costs in their place.
-
-The tree hangs from an artificial root, the last node. It is kept as a preorder list (`after`, `before`)
-with each subtree's `size` and `last` node, after Barr, Glover and Klingman, "Enhancements of spanning
-tree labelling procedures for network optimization".
+Costs are scaled to 64-bit integers, so potentials are exact, and with the strongly feasible trees of
+`spanning_tree.py` no basis repeats, whatever the data. If the scaling drops digits that matter, the same tree
+goes on with the reduced costs in their place.
 """
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from qmcf._support.arithmetic import EPSILON
 from qmcf._support.jit import Floats, Ints, inline_kernel, kernel, signed
 from qmcf.balance import excess_of
+from qmcf.flows import spanning_tree
+from qmcf.flows.spanning_tree import ARTIFICIAL, Tree
 from qmcf.problem import Network
 
 AT_LOWER, AT_UPPER, IDLE = 1, -1, 0  # an idle arc is in the tree, or fixed
-ARTIFICIAL = -1
 SLICE = 20_000_000  # arcs priced and nodes visited between two looks at the clock
+SHORTLIST = 30  # arcs that gained at one pivot and are looked at again for the next
 
-
-class Tree(NamedTuple):
-    """For each node, its place in the tree and the arc to its parent."""
-
-    parent: Ints
-    arc: Ints
-    sign: Ints
-    """+1 if the arc points to the parent."""
-    room_up: Floats
-    room_down: Floats
-    after: Ints
-    before: Ints
-    size: Ints
-    last: Ints
-    price: Ints
+MoreArcs = Callable[[Floats], Network | None]
+"""Given potentials, some more arcs that would gain, each with a bound at 0 where it starts; or None."""
 
 
 class Simplex:
-    """Iterate over `pivots()` to the end; `flow()` and `potential()` can be read between its steps."""
+    """Iterate over `pivots()` to the end; `flow()` and `potential()` can be read between its steps.
 
-    def __init__(self, net: Network) -> None:
+    With a flow and potentials to start from, the first tree is the one that fits them best.
+    """
+
+    def __init__(self, net: Network, flow: Floats | None = None, potential: Floats | None = None) -> None:
         self._net = net
-        self._room, self._state = net.upper - net.lower, _first_state(net)
-        self._tree = _star(excess_of(net, self._at_bounds()))
+        if flow is None or potential is None:
+            self._state, self._tree = _cold_start(net)
+        else:
+            self._state, self._tree = _warm_start(net, flow, potential)
 
-    def pivots(self, allowance: Callable[[int], int] = int) -> Iterator[int]:
-        """Pivot to the optimum in slices of at most `allowance(wanted)` pivots; yield each count."""
-        net, tree = self._net, self._tree
-        nodes, arcs = len(net.supply), len(net.cost)
-        penalty = 2**60  # above the cost of any path
-        cost, block, cursor = net.cost, max(int(math.sqrt(arcs)), 16), 0
-        for _ in range(12):
-            largest = max(cost.max(initial=0.0), -cost.min(initial=0.0))
-            exponent = 59 - (nodes + 1).bit_length() - math.frexp(largest)[1]
-            whole = _to_integers(cost, 2.0 ** min(exponent, 1000))
-            _price(tree, whole, penalty)
-            finished = False
-            while not finished:
-                count, cursor, finished = _pivot(
-                    tree, net.tail, net.head, whole, self._room, self._state, block, cursor, allowance(2**40)
-                )
-                yield count
+    def pivots(
+        self, allowance: Callable[[int], int] = int, more: MoreArcs | None = None, largest_cost: float = 0.0
+    ) -> Iterator[int]:
+        """Pivot to the optimum in slices of at most `allowance(wanted)` pivots; yield each count.
+
+        At each optimum `more` may add arcs, whose costs must be within `largest_cost`.
+        """
+        tree, nodes, cost = self._tree, len(self._net.supply), self._net.cost
+        penalty, scalings = 2**60, 0  # above the cost of any path
+        while scalings < 12:
+            net = self._net
+            whole, scale = _to_integers(cost, largest_cost, 59 - (nodes + 1).bit_length())
+            spanning_tree.set_prices(tree, whole, penalty)
+            yield from self._to_optimum(whole, allowance)
+            arcs = more and more(tree.price[:-1] / scale if penalty else self.potential())
+            if arcs:
+                self._add(arcs)
+                cost = self._net.cost
+                continue
             if penalty:  # what still crosses the root is rounding or infeasibility: stop paying for it
-                _retire_artificial_arcs(tree)
+                spanning_tree.retire_artificial_arcs(tree)
                 penalty = 0
+                if more and np.count_nonzero(tree.arc == ARTIFICIAL) > 2:
+                    continue
             cost, worst = _reduced_costs(net, self._state, self.potential())
             if worst == 0:
                 return
-            cost = np.clip(cost, -worst * nodes, worst * nodes)
+            cost, largest_cost, scalings = np.clip(cost, -worst * nodes, worst * nodes), 0.0, scalings + 1
 
     def flow(self) -> Floats:
         """The basic flow, computed afresh from the data."""
-        flow = self._at_bounds()
-        basic = self._tree.arc[self._tree.arc != ARTIFICIAL]
-        flow[basic] = 0.0
-        _fill_tree(self._tree, self._net, flow, excess_of(self._net, flow))
-        return flow
+        return _basic_flow(self._net, self._state, self._tree)
 
     def potential(self) -> Floats:
-        return _potential(self._tree, self._net.cost)
+        return spanning_tree.potential_of(self._tree, self._net.cost)
 
     def unrouted(self) -> float:
         """The norm of the imbalance, which the artificial arcs carry."""
-        return _unrouted(self._tree)
+        return spanning_tree.unrouted(self._tree)
 
-    def _at_bounds(self) -> Floats:
-        return np.where(self._state == AT_UPPER, self._net.upper, self._net.lower)
+    def _to_optimum(self, cost: Ints, allowance: Callable[[int], int]) -> Iterator[int]:
+        net, arcs = self._net, len(cost)
+        # On a sparse network a pivot's best arc lies near the last one's, and a short look finds it.
+        share = min(max((arcs / len(self._tree.parent) / 8) ** 2, 0.1), 1.0)
+        block = max(int(share * math.sqrt(arcs)), 16)
+        cursor, finished = 0, False
+        while not finished:
+            count, cursor, finished = _pivot(
+                self._tree, net, cost, self._state, block, cursor, allowance(2**40)
+            )
+            yield count
+
+    def _add(self, arcs: Network) -> None:
+        joined: Iterator[Any] = (np.concatenate(pair) for pair in zip(self._net, arcs, strict=True))
+        self._net = Network(*joined)._replace(supply=self._net.supply)
+        self._state = np.append(self._state, np.where(arcs.lower == 0, AT_LOWER, AT_UPPER).astype(np.int8))
 
 
 @kernel
-def _first_state(net: Network) -> Ints:
+def _cold_start(net: Network) -> tuple[Ints, Tree]:
+    """Every arc is at the bound that its own cost prefers."""
     state = np.empty(len(net.cost), np.int8)
     for j in range(len(state)):
         full = net.cost[j] < 0 or (net.cost[j] == 0 and net.upper[j] < -net.lower[j])
         state[j] = IDLE if net.lower[j] == net.upper[j] else AT_UPPER if full else AT_LOWER
-    return state
+    return state, spanning_tree.star(excess_of(net, _at_bounds(net, state)))
 
 
 @kernel
-def _star(excess: Floats) -> Tree:
-    """Every node sends its excess to the root, or draws its deficit from it."""
-    root, count = len(excess), len(excess) + 1
-    parent, after, before = np.empty(count, np.uint32), np.empty(count, np.uint32), np.empty(count, np.uint32)
-    size, last, arc = np.empty(count, np.uint32), np.empty(count, np.uint32), np.empty(count, np.int32)
-    sign, room_up, room_down = np.empty(count, np.int8), np.empty(count), np.empty(count)
-    for v in range(count):
-        amount = excess[v] if v < root else 0.0
-        parent[v], arc[v], size[v], last[v] = root, ARTIFICIAL, 1, v
-        after[v], before[v] = (v + 1) % count, (v + root) % count
-        sign[v], room_up[v], room_down[v] = (1, np.inf, amount) if amount >= 0 else (-1, -amount, np.inf)
-    size[root], last[root] = count, before[root]
-    return Tree(parent, arc, sign, room_up, room_down, after, before, size, last, np.zeros(count, np.int64))
+def _warm_start(net: Network, near: Floats, potential: Floats) -> tuple[Ints, Tree]:
+    flow = np.minimum(np.maximum(near, net.lower), net.upper)
+    order, arc = spanning_tree.nearest_tree(net, flow, potential, excess_of(net, flow))
+    in_tree, state = np.zeros(len(flow) + 1, np.bool_), np.empty(len(flow), np.int8)
+    for j in arc:
+        in_tree[j] = True
+    for j in range(len(flow)):
+        if not in_tree[j]:
+            flow[j] = net.lower[j] if flow[j] - net.lower[j] <= net.upper[j] - flow[j] else net.upper[j]
+    tree = spanning_tree.grow(net, order, arc, flow, excess_of(net, flow))
+    for j in range(len(flow)):
+        state[j] = IDLE if net.lower[j] == net.upper[j] else AT_UPPER if flow[j] == net.upper[j] else AT_LOWER
+    for j in tree.arc:
+        if j != ARTIFICIAL:
+            state[j] = IDLE
+    return state, tree
 
 
 @kernel
-def _to_integers(cost: Floats, factor: float) -> Ints:
+def _at_bounds(net: Network, state: Ints) -> Floats:
+    flow = np.empty(len(state))
+    for j in range(len(state)):
+        flow[j] = net.upper[j] if state[j] == AT_UPPER else net.lower[j]
+    return flow
+
+
+@kernel
+def _basic_flow(net: Network, state: Ints, tree: Tree) -> Floats:
+    flow = _at_bounds(net, state)
+    for j in tree.arc:
+        if j != ARTIFICIAL:
+            flow[j] = 0.0
+    spanning_tree.fill(tree, net, flow, excess_of(net, flow))
+    return flow
+
+
+@kernel
+def _to_integers(cost: Floats, largest: float, bits: int) -> tuple[Ints, float]:
+    """The costs times a power of two that leaves them within so many bits, and that power."""
+    for c in cost:
+        largest = abs(c) if abs(c) > largest else largest
+    scale = 2.0 ** min(bits - math.frexp(largest)[1], 1000)
     whole = np.empty(len(cost), np.int64)
     for j in range(len(cost)):
-        whole[j] = signed(cost[j] * factor)
-    return whole
-
-
-@kernel
-def _price(tree: Tree, cost: Ints, penalty: int) -> None:
-    root = len(tree.parent) - 1
-    v = tree.after[root]
-    while v != root:
-        if tree.arc[v] == ARTIFICIAL:
-            tree.price[v] = 0 if tree.sign[v] > 0 else penalty
-        else:
-            tree.price[v] = tree.price[tree.parent[v]] - tree.sign[v] * cost[tree.arc[v]]
-        v = tree.after[v]
-
-
-@kernel
-def _potential(tree: Tree, cost: Floats) -> Floats:
-    root = len(tree.parent) - 1
-    potential = np.zeros(root)
-    v = tree.after[root]
-    while v != root:
-        if tree.arc[v] != ARTIFICIAL:
-            potential[v] = potential[tree.parent[v]] - tree.sign[v] * cost[tree.arc[v]]
-        v = tree.after[v]
-    return potential
+        whole[j] = signed(cost[j] * scale)
+    return whole, scale
 
 
 @kernel
@@ -165,69 +172,56 @@ def _reduced_costs(net: Network, state: Ints, potential: Floats) -> tuple[Floats
     return reduced, worst
 
 
-@kernel
-def _retire_artificial_arcs(tree: Tree) -> None:
-    """Leave each one empty and pointing to the root, so that no cycle can use it."""
-    for v in range(len(tree.parent) - 1):
-        if tree.arc[v] == ARTIFICIAL:
-            tree.sign[v], tree.room_up[v], tree.room_down[v] = 1, np.inf, 0.0
-
-
-@kernel
-def _unrouted(tree: Tree) -> float:
-    square = 0.0
-    for v in range(len(tree.parent) - 1):
-        if tree.arc[v] == ARTIFICIAL:
-            square += min(tree.room_up[v], tree.room_down[v]) ** 2
-    return np.sqrt(square)
-
-
-@kernel
-def _fill_tree(tree: Tree, net: Network, flow: Floats, excess: Floats) -> None:
-    root = len(tree.parent) - 1
-    v = tree.before[root]
-    while v != root:
-        j = tree.arc[v]
-        if j != ARTIFICIAL:
-            flow[j] = min(max(tree.sign[v] * excess[v] + 0.0, net.lower[j]), net.upper[j])
-            excess[tree.parent[v]] += excess[v]
-        v = tree.before[v]
-
-
 @inline_kernel
 def _link(after: Ints, before: Ints, one: int, other: int) -> None:
     after[one], before[other] = other, one
 
 
+@inline_kernel
+def _thin_out(shortlist: Ints, gains: Ints, count: int) -> int:
+    """Drop the arcs that gain less than the mean, until the list is short again."""
+    while count > SHORTLIST:
+        mean, kept = 0.0, 0
+        for k in range(count):
+            mean += gains[k] / count
+        for k in range(count):
+            shortlist[kept], gains[kept] = shortlist[k], gains[k]
+            kept += gains[k] < mean
+        count = kept if kept < count else SHORTLIST
+    return count
+
+
 @kernel
 def _pivot(
-    tree: Tree,
-    tail: Ints,
-    head: Ints,
-    cost: Ints,
-    room: Floats,
-    state: Ints,
-    block: int,
-    cursor: int,
-    most: int,
+    tree: Tree, net: Network, cost: Ints, state: Ints, block: int, cursor: int, most: int
 ) -> tuple[int, int, bool]:
     """Pivot until optimal or out of work. Give the pivots, the pricing cursor and whether it is optimal."""
     parent, arc, sign, room_up, room_down, after, before, size, last, price = tree
-    arcs, root = len(cost), np.uint32(len(parent) - 1)
-    pivots = work = 0
+    tail, head, arcs, root = net.tail, net.head, len(cost), np.uint32(len(parent) - 1)
+    shortlist, gains = np.empty(SHORTLIST + block + 1, np.uint32), np.empty(SHORTLIST + block + 1, np.int64)
+    pivots = work = listed = 0
     while work < SLICE and pivots < most:
-        # Pricing: the best arc of the next block that has a candidate.
-        gain, entering, scanned = 0, -1, 0
-        while entering < 0 and scanned < arcs:
+        # Pricing: the best arc of the shortlist and the next block, or of later blocks if none gains.
+        count = scanned = 0
+        for k in range(listed):
+            j = shortlist[k]
+            shortlist[count], gains[count] = j, state[j] * (cost[j] + price[tail[j]] - price[head[j]])
+            count += gains[count] < 0
+        while (scanned == 0 or count == 0) and scanned < arcs:
             end = min(cursor + block, arcs)
-            for j in range(np.uint64(cursor), np.uint64(end)):
-                violation = state[j] * (cost[j] + price[tail[j]] - price[head[j]])
-                if violation < gain:
-                    gain, entering = violation, signed(j)
+            for i in range(np.uint64(cursor), np.uint64(end)):
+                violation = state[i] * (cost[i] + price[tail[i]] - price[head[i]])
+                shortlist[np.uint64(count)], gains[np.uint64(count)] = i, violation
+                count += violation < 0
             scanned += end - cursor
             cursor = end if end < arcs else 0
-        if entering < 0:
+        if count == 0:
             return pivots, cursor, True
+        gain, entering = 0, -1
+        for k in range(count):
+            if gains[k] < gain:
+                gain, entering = gains[k], signed(shortlist[k])
+        listed, room = _thin_out(shortlist, gains, count), net.upper[entering] - net.lower[entering]
         pivots += 1
         work += scanned
 
@@ -248,7 +242,7 @@ def _pivot(
                     up, high_block = room_up[high], high
                 high = parent[high]
         apex = low
-        amount = min(room[entering], min(down, up))
+        amount = min(room, min(down, up))
         if amount > 0:
             v = source
             while v != apex:
@@ -261,7 +255,7 @@ def _pivot(
                 room_down[v] += amount
                 v = parent[v]
         rises = up == amount
-        if not rises and room[entering] == amount:
+        if not rises and room == amount:
             state[entering] = -state[entering]
             continue
         top, new_top, anchor = (high_block, target, source) if rises else (low_block, source, target)
@@ -291,7 +285,7 @@ def _pivot(
         # with what stood before and after that one in its own old subtree.
         v, above, inherited = new_top, anchor, np.int32(entering)
         along = np.int8(1 if tail[entering] == new_top else -1)
-        rest = room[entering] - amount
+        rest = room - amount
         ahead, behind = (amount, rest) if rises else (rest, amount)
         below_size, tip = np.uint32(0), last[v]
         below_last, below_before, below_after = last[v], before[v], after[last[v]]
@@ -326,9 +320,12 @@ def _pivot(
             v = parent[v]
 
         shift = gain if rises else -gain
-        v = new_top
-        for _ in range(moved):
+        v, w = new_top, tip
+        for _ in range(moved >> 1):  # from both ends, so that two chains of loads overlap
             price[v] += shift
-            v = after[v]
+            price[w] += shift
+            v, w = after[v], before[w]
+        if moved & 1:
+            price[v] += shift
         work += 2 * signed(moved)
     return pivots, cursor, False

@@ -39,6 +39,14 @@ def _find(leader: Ints, v: int) -> int:
     return v
 
 
+@inline_kernel
+def _join(leader: Ints, v: int, w: int) -> bool:
+    """Merge two nodes' sets, and say whether they were apart."""
+    one, other = _find(leader, v), _find(leader, w)
+    leader[max(one, other)] = min(one, other)
+    return one != other
+
+
 @kernel
 def spanning_forest(nodes: int, tail: Ints, head: Ints, candidates: Ints) -> tuple[Ints, Ints]:
     """Take each candidate arc in turn unless it closes a cycle; give each node's component and the arcs.
@@ -53,9 +61,7 @@ def spanning_forest(nodes: int, tail: Ints, head: Ints, candidates: Ints) -> tup
     for j in candidates:
         if count == nodes - 1:
             break
-        one, other = _find(leader, signed(tail[j])), _find(leader, signed(head[j]))
-        if one != other:
-            leader[max(one, other)] = min(one, other)
+        if leader[tail[j]] != leader[head[j]] and _join(leader, signed(tail[j]), signed(head[j])):
             chosen[count] = j
             count += 1
     for v in range(nodes):
@@ -63,6 +69,15 @@ def spanning_forest(nodes: int, tail: Ints, head: Ints, candidates: Ints) -> tup
     return leader, chosen[:count]
 
 
+@kernel
 def components(nodes: int, tail: Ints, head: Ints, usable: Bools) -> Ints:
     """Each node's component under the usable arcs, named by its lowest node."""
-    return spanning_forest(nodes, tail, head, np.flatnonzero(usable))[0]
+    leader, parts = np.arange(nodes), nodes
+    for j in range(len(tail)):
+        if parts <= 1:
+            break
+        if usable[j] and leader[tail[j]] != leader[head[j]]:
+            parts -= _join(leader, signed(tail[j]), signed(head[j]))
+    for v in range(nodes):
+        leader[v] = leader[leader[v]]
+    return leader

@@ -9,7 +9,12 @@ import math
 
 import numpy as np
 
-from qmcf._support.jit import Floats, inline_kernel, kernel, vector_kernel
+from qmcf._support.jit import Bools, Floats, inline_kernel, kernel, vector_kernel
+
+Direction = tuple[Floats, Floats, Floats]
+"""dx, and the targets t_l and t_u, which imply dz."""
+Pairs = tuple[Floats, Floats, Floats, Floats]
+"""s_l, s_u, z_l and z_u."""
 
 
 @inline_kernel
@@ -39,11 +44,19 @@ def largest(v: Floats) -> float:
 
 @vector_kernel
 def linearise(
-    cost: Floats, quadratic: Floats, x: Floats, aty: Floats,
-    s_l: Floats, s_u: Floats, z_l: Floats, z_u: Floats,
-    rho: float, mu: float, x_scale: float, theta: Floats, dx: Floats, t_l: Floats, t_u: Floats,
-) -> tuple[float, float, float]:  # fmt: skip
+    cost: Floats,
+    quadratic: Floats,
+    x: Floats,
+    aty: Floats,
+    pairs: Pairs,
+    rho: float,
+    mu: float,
+    x_scale: float,
+    theta: Floats,
+    direction: Direction,
+) -> tuple[float, float, float]:
     """Write theta, and the direction for t = 0 and dy = 0. Return objective, dual residual and s.z."""
+    (dx, t_l, t_u), (s_l, s_u, z_l, z_u) = direction, pairs
     objective, worst, gap = 0.0, 0, 0.0
     for j in range(len(x)):
         xj, q, sl, su, zl, zu = x[j], quadratic[j], s_l[j], s_u[j], z_l[j], z_u[j]
@@ -62,10 +75,10 @@ def linearise(
 
 @vector_kernel
 def complete(
-    atdy: Floats, theta: Floats, dx: Floats, t_l: Floats, t_u: Floats,
-    s_l: Floats, s_u: Floats, z_l: Floats, z_u: Floats,
-) -> tuple[float, float, tuple[float, float, float]]:  # fmt: skip
+    atdy: Floats, theta: Floats, direction: Direction, pairs: Pairs
+) -> tuple[float, float, tuple[float, float, float]]:
     """Add theta A^T dy to dx. Return the primal and dual steps to the boundary, ds.z, s.dz and ds.dz."""
+    (dx, t_l, t_u), (s_l, s_u, z_l, z_u) = direction, pairs
     primal, dual, by_primal, by_dual, by_both = 0, 0, 0.0, 0.0, 0.0
     for j in range(len(dx)):
         sl, su, zl, zu, tl, tu = s_l[j], s_u[j], z_l[j], z_u[j], t_l[j], t_u[j]
@@ -84,11 +97,9 @@ def complete(
 
 
 @vector_kernel
-def aim_at_centre(
-    target: float, theta: Floats, dx: Floats, t_l: Floats, t_u: Floats,
-    s_l: Floats, s_u: Floats, z_l: Floats, z_u: Floats,
-) -> None:  # fmt: skip
+def aim_at_centre(target: float, theta: Floats, direction: Direction, pairs: Pairs) -> None:
     """Turn the predictor into Mehrotra's corrector: t = target - ds dz."""
+    (dx, t_l, t_u), (s_l, s_u, z_l, z_u) = direction, pairs
     for j in range(len(dx)):
         d, il, iu, zl, zu = dx[j], 1.0 / s_l[j], 1.0 / s_u[j], z_l[j], z_u[j]
         t_l[j] = tl = target + d * zl * (1.0 + d * il) if il > 0.0 else 0.0
@@ -104,10 +115,17 @@ def _pull(product: float, target: float) -> float:
 
 @vector_kernel
 def aim_at_outliers(
-    target: float, primal: float, dual: float, theta: Floats, dx: Floats, t_l: Floats, t_u: Floats,
-    s_l: Floats, s_u: Floats, z_l: Floats, z_u: Floats, new_dx: Floats, new_t_l: Floats, new_t_u: Floats,
-) -> None:  # fmt: skip
+    target: float,
+    primal: float,
+    dual: float,
+    theta: Floats,
+    direction: Direction,
+    pairs: Pairs,
+    trial: Direction,
+) -> None:
     """Gondzio's corrector: shift the targets of the products that these steps would leave off centre."""
+    (dx, t_l, t_u), (s_l, s_u, z_l, z_u) = direction, pairs
+    new_dx, new_t_l, new_t_u = trial
     for j in range(len(dx)):
         d, sl, su, zl, zu, tl, tu = dx[j], s_l[j], s_u[j], z_l[j], z_u[j], t_l[j], t_u[j]
         il, iu = 1.0 / sl, 1.0 / su
@@ -120,13 +138,27 @@ def aim_at_outliers(
 
 @vector_kernel
 def advance(
-    primal: float, dual: float, dx: Floats, t_l: Floats, t_u: Floats,
-    s_l: Floats, s_u: Floats, z_l: Floats, z_u: Floats, x: Floats,
-) -> None:  # fmt: skip
-    """Take the step. s is kept apart from x, as x - lower would lose its digits."""
+    primal: float,
+    dual: float,
+    direction: Direction,
+    pairs: Pairs,
+    x: Floats,
+    inside: Bools,
+    dy: Floats,
+    y: Floats,
+) -> None:
+    """Take the step. s is kept apart from x, as x - lower would lose its digits.
+
+    `inside` is Tapia's indicator: at a bound that ends active, the distance shrinks faster than the
+    multiplier.
+    """
+    (dx, t_l, t_u), (s_l, s_u, z_l, z_u) = direction, pairs
+    for i in range(len(y)):
+        y[i] += dual * dy[i]
     for j in range(len(dx)):
         d, sl, su, zl, zu = dx[j], s_l[j], s_u[j], z_l[j], z_u[j]
         z_l[j] = zl + dual * _dz(sl, zl, d, t_l[j])
         z_u[j] = zu + dual * _dz(su, zu, -d, t_u[j])
         s_l[j], s_u[j] = sl + primal * d, su - primal * d
         x[j] += primal * d
+        inside[j] = (s_l[j] * zl > sl * z_l[j]) & (s_u[j] * zu > su * z_u[j])

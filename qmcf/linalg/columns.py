@@ -41,22 +41,12 @@ class Columns(NamedTuple):
         indices[::2], indices[1::2], data[1::2] = tail, head, -1.0
         return Columns(int(nodes), np.arange(0, len(data) + 1, 2, dtype=np.int32), indices, data, True)
 
-    def residual(self, b: Floats, x: Floats) -> Floats:
-        """b - A x."""
-        out = b.copy()
-        _subtract_times(self.indptr, self.indices, self.data, self.incidence, x, out)
-        return out
-
-    def transposed_times(self, y: Floats, out: Floats) -> Floats:
-        """A^T y, written to `out`."""
-        _transposed_times(self.indptr, self.indices, self.data, self.incidence, y, out)
-        return out
-
 
 @kernel
-def _subtract_times(
-    indptr: Ints, indices: Ints, data: Floats, incidence: bool, x: Floats, out: Floats
-) -> None:
+def residual_of(matrix: Columns, b: Floats, x: Floats) -> Floats:
+    """b - A x."""
+    _, indptr, indices, data, incidence = matrix
+    out = b.copy()
     if incidence:
         # Files list arcs by tail. Taking four far apart in turn keeps an update from waiting on the last.
         stride = len(x) // 4
@@ -74,12 +64,13 @@ def _subtract_times(
             value = x[j]
             for p in range(indptr[j], indptr[_u(j + 1)]):
                 out[_u(indices[_u(p)])] -= data[_u(p)] * value
+    return out
 
 
 @kernel
-def _transposed_times(
-    indptr: Ints, indices: Ints, data: Floats, incidence: bool, y: Floats, out: Floats
-) -> None:
+def transposed_times(matrix: Columns, y: Floats, out: Floats) -> Floats:
+    """A^T y, written to `out`."""
+    _, indptr, indices, data, incidence = matrix
     if incidence:
         for j in range(len(out)):
             out[j] = y[_u(indices[_u(2 * j)])] - y[_u(indices[_u(2 * j + 1)])]
@@ -89,3 +80,4 @@ def _transposed_times(
             for p in range(indptr[j], indptr[_u(j + 1)]):
                 total += data[_u(p)] * y[_u(indices[_u(p)])]
             out[j] = total
+    return out

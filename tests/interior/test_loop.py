@@ -10,7 +10,7 @@ from qmcf.linalg.columns import Columns
 
 def last_iterate(matrix, *vectors, correctors=None):
     program = Program(Columns.of(matrix), *(np.array(v, float) for v in vectors))
-    for point in islice(iterates(program, DenseNormal(program.matrix), correctors), 50):
+    for point in islice(iterates(program, DenseNormal.of(program.matrix), correctors), 50):
         if (
             point.complementarity <= 1e-13 * abs(point.objective)
             and point.primal_residual <= 1e-11 * abs(point.x).max()

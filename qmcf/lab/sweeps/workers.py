@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from qmcf._support.errors import InputError, require
+from qmcf._support.threads import one_blas_thread
 from qmcf.dual.ascent import Ascent
 from qmcf.lab.sweeps.cache import Row
 from qmcf.lab.sweeps.key import CODE_VERSION
@@ -119,7 +119,7 @@ def _execute_on_one_thread(run: Callable[..., Any], problem: Problem, parameters
     threads = numba.get_num_threads()
     numba.set_num_threads(1)
     try:
-        with threadpool_limits(1):
+        with one_blas_thread():
             return _execute(run, problem, parameters)
     finally:
         numba.set_num_threads(threads)

@@ -5,7 +5,7 @@ on earlier ones, and `solve` gives its unknown the value 0 (Wright, "Modified Ch
 in interior-point algorithms for linear programming").
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import llvmlite.binding
 import numba
@@ -13,7 +13,8 @@ import numpy as np
 from numba.extending import get_cython_function_address
 
 from qmcf._support.errors import InputError
-from qmcf._support.jit import Floats, Ints, inline_kernel, kernel, vector_kernel
+from qmcf._support.jit import Floats, Ints, inline_kernel, kernel, signed, vector_kernel
+from qmcf._support.threads import one_blas_thread
 from qmcf.linalg.cholesky.elimination import Elimination, Supernodes, analyse, supernodes
 
 LOST_PIVOT = 1e-15  # as a fraction of the row's diagonal entry
@@ -29,20 +30,74 @@ def _blas(name: str, arguments: int) -> Any:
 
 
 _dgemm, _dsyrk = _blas("dgemm", 13), _blas("dsyrk", 10)
+# Fortran takes every argument by address: 0, 1, -1, the letters N, T, L, and room for sizes.
+_ARGUMENTS = np.frombuffer(np.array([0.0, 1.0, -1.0]).tobytes() + b"NTL".ljust(24), np.int32)
 
 
-class _Factor:
-    """The panels of L, with the reciprocal of each diagonal entry in its place, and the solves with them."""
+class DenseFactor(NamedTuple):
+    """Write entry (i, j), i > j, to `values[i + j * size]`, then call `factor_dense` with the diagonal."""
 
-    def __init__(self, order: Ints, first: Ints, row_start: Ints, rows: Ints, panel_start: Ints) -> None:
-        self.values = np.zeros(panel_start[-1])
-        self.pivots = np.zeros(len(order))  # D, in elimination order
-        self._order = order
-        self._layout = (first, row_start, rows, panel_start, self.values, np.empty(len(order)))
-        # Fortran takes every argument by address: 0, 1, -1, the letters N, T, L, and room for sizes.
-        self._arguments = np.zeros(12, np.int32)
-        self._arguments[:6].view(float)[:] = 0.0, 1.0, -1.0
-        self._arguments[6:7].view(np.uint8)[:3] = tuple(b"NTL")
+    values: Floats
+    pivots: Floats
+    arguments: Ints
+
+
+def dense_factor(size: int) -> DenseFactor:
+    return DenseFactor(np.zeros(size * size), np.zeros(size), _ARGUMENTS.copy())
+
+
+@kernel
+def factor_dense(factor: DenseFactor, diagonal: Floats) -> None:
+    size = len(diagonal)
+    for j in range(size):
+        factor.values[j * (size + 1)] = factor.pivots[j] = diagonal[j]
+    _factor_panel(factor.values, signed(0), size, size, factor.pivots, signed(0), factor.arguments)
+
+
+@vector_kernel
+def solve_dense(factor: DenseFactor, rhs: Floats) -> Floats:
+    values, size, x = factor.values, _u(len(rhs)), rhs.copy()
+    for j in range(size):
+        known = x[j] * values[j * size + j]
+        x[j] = known * factor.pivots[j]
+        for i in range(j + _u(1), size):
+            x[i] -= known * values[j * size + i]
+    for back in range(size):
+        k, total = size - _u(1) - back, 0.0
+        for i in range(k + _u(1), size):
+            total += x[i] * values[k * size + i]
+        x[k] = (x[k] - total) * values[k * size + k]
+    return x
+
+
+class SparseCholesky:
+    """Analysed once, factored as often as the values change. `sparse_cholesky` makes one.
+
+    `values` has the panels of L, with the reciprocal of each diagonal entry in its place.
+    """
+
+    def __init__(self, elimination: Elimination) -> None:
+        self.nnz, self.flops = elimination.nnz, elimination.flops
+        self.graph = elimination.graph
+        nodes, self._slots = supernodes(elimination)
+        self.values = np.zeros(nodes.panel_start[-1])
+        self.pivots = np.zeros(len(elimination.order))  # D, in elimination order
+        self._order = elimination.order
+        self._layout = (*nodes[:4], self.values, np.empty(len(self.pivots)))
+        self._nodes = nodes
+        self._updates = np.empty((nodes.update_start + np.diff(nodes.row_start) ** 2).max(initial=0))
+
+    def factor(self, diagonal: Floats, off_diagonal: Floats) -> None:
+        """Factor the matrix with this diagonal and these values at the entries of `graph.indices`."""
+        if np.shape(diagonal) != self.pivots.shape or np.shape(off_diagonal) != self._slots.shape:
+            raise InputError(f"expected {len(self.pivots)} diagonal and {len(self._slots)} other entries")
+        self.values.fill(0.0)
+        self.pivots[:] = np.take(diagonal, self._order)
+        entries = np.ascontiguousarray(off_diagonal, float)
+        with one_blas_thread():
+            _factor_fronts(
+                self._nodes, self._slots, entries, self.values, self.pivots, self._updates, _ARGUMENTS.copy()
+            )
 
     def forward(self, rhs: Floats) -> Floats:
         """L^-1 rhs, in elimination order."""
@@ -64,42 +119,6 @@ class _Factor:
         solution = np.empty(len(rhs))
         _solve(*self._layout, self.pivots, self._order, rhs, solution)
         return solution
-
-
-class DenseCholesky(_Factor):
-    """Write entry (i, j), i > j, to `values[i + j * size]`, then call `factor` with the diagonal."""
-
-    def __init__(self, size: int) -> None:
-        first, no_rows = np.array([0, size]), np.empty(0, np.int32)
-        super().__init__(np.arange(size, dtype=np.int32), first, 0 * first, no_rows, size * first)
-
-    def factor(self, diagonal: Floats) -> None:
-        size = len(self.pivots)
-        self.values[:: size + 1] = self.pivots[:] = diagonal
-        _factor_panel(self.values, 0, size, size, self.pivots, 0, self._arguments)
-
-
-class SparseCholesky(_Factor):
-    """Analysed once, factored as often as the values change. `sparse_cholesky` makes one."""
-
-    def __init__(self, elimination: Elimination) -> None:
-        self.nnz, self.flops = elimination.nnz, elimination.flops
-        self.graph = elimination.graph
-        nodes, self._slots = supernodes(elimination)
-        super().__init__(elimination.order, *nodes[:4])
-        self._nodes = nodes
-        self._updates = np.empty((nodes.update_start + np.diff(nodes.row_start) ** 2).max(initial=0))
-
-    def factor(self, diagonal: Floats, off_diagonal: Floats) -> None:
-        """Factor the matrix with this diagonal and these values at the entries of `graph.indices`."""
-        if np.shape(diagonal) != self.pivots.shape or np.shape(off_diagonal) != self._slots.shape:
-            raise InputError(f"expected {len(self.pivots)} diagonal and {len(self._slots)} other entries")
-        self.values.fill(0.0)
-        self.pivots[:] = np.take(diagonal, self._order)
-        entries = np.ascontiguousarray(off_diagonal, float)
-        _factor_fronts(
-            self._nodes, self._slots, entries, self.values, self.pivots, self._updates, self._arguments
-        )
 
 
 def sparse_cholesky(matrix: Any, ordering: str | Ints = "mmd") -> SparseCholesky:

@@ -1,12 +1,12 @@
 """Direct solvers for the normal equations (A diag(theta) A^T + shift I) y = rhs."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from qmcf._support.jit import Floats, Ints, kernel
+from qmcf._support.jit import Floats, Ints, compile_as, kernel
 from qmcf.linalg.cholesky.elimination import Elimination
-from qmcf.linalg.cholesky.factor import DenseCholesky, SparseCholesky
+from qmcf.linalg.cholesky.factor import DenseFactor, SparseCholesky, dense_factor, factor_dense, solve_dense
 from qmcf.linalg.cholesky.ordering import Graph
 from qmcf.linalg.columns import Columns
 
@@ -18,8 +18,9 @@ _LIFT = 1.0 + 4e-15
 class NormalEquations(Protocol):
     """What the interior-point loop asks of its linear algebra. A may have dependent rows."""
 
-    effort: float
-    """Roughly how many solves take as long as one factorisation."""
+    @property
+    def effort(self) -> float:
+        """Roughly how many solves take as long as one factorisation."""
 
     def factor(self, theta: Floats, shift: float) -> None:
         """Prepare for solves. `theta` stays unchanged until the next call."""
@@ -34,21 +35,52 @@ def _effort(matrix: Columns, flops: float, factor_nnz: int) -> float:
     return (flops / 25 + 6.0 * factor_nnz + passes) / (1.0 * factor_nnz + passes + 1.0)
 
 
-class DenseNormal:
-    """Dense Cholesky: no analysis, and one pass over the columns to assemble."""
+class DenseNormal(NamedTuple):
+    """Dense Cholesky: no analysis, and one pass over the columns to assemble. A kernel can take it too."""
 
-    def __init__(self, matrix: Columns) -> None:
-        self.nnz, self.flops = matrix.rows * (matrix.rows + 1) // 2, matrix.rows**3 / 3
-        self.effort = _effort(matrix, self.flops, self.nnz)
-        self.matrix, self.cholesky = matrix, DenseCholesky(matrix.rows)
-        self._diagonal = np.empty(matrix.rows)
+    matrix: Columns
+    cholesky: DenseFactor
+    effort: float
+
+    @staticmethod
+    def of(matrix: Columns) -> "DenseNormal":
+        effort = _effort(matrix, matrix.rows**3 / 3, matrix.rows * (matrix.rows + 1) // 2)
+        return DenseNormal(matrix, dense_factor(matrix.rows), effort)
 
     def factor(self, theta: Floats, shift: float) -> None:
-        _assemble_dense(*self.matrix[1:], theta, shift, self._diagonal, self.cholesky.values)
-        self.cholesky.factor(_LIFT * self._diagonal)
+        _factor_dense_normal(self, theta, shift)
 
     def solve(self, rhs: Floats) -> Floats:
-        return self.cholesky.solve(rhs)
+        return solve_dense(self.cholesky, rhs)
+
+
+@kernel
+def _factor_dense_normal(normal: DenseNormal, theta: Floats, shift: float) -> None:
+    rows, indptr, indices, data, incidence = normal.matrix
+    diagonal = np.empty(rows)
+    _assemble_dense(indptr, indices, data, incidence, theta, shift, diagonal, normal.cholesky.values)
+    for i in range(rows):
+        diagonal[i] *= _LIFT
+    factor_dense(normal.cholesky, diagonal)
+
+
+@kernel
+def _solve_dense_normal(normal: DenseNormal, rhs: Floats) -> Floats:
+    return solve_dense(normal.cholesky, rhs)
+
+
+def factor(normal: NormalEquations, theta: Floats, shift: float) -> None:
+    """`normal.factor`, in a form that a kernel can call for a `DenseNormal`."""
+    normal.factor(theta, shift)
+
+
+def solve(normal: NormalEquations, rhs: Floats) -> Floats:
+    """The same for `normal.solve`."""
+    return normal.solve(rhs)
+
+
+compile_as(factor, _factor_dense_normal)
+compile_as(solve, _solve_dense_normal)
 
 
 class SparseNormal:

@@ -46,7 +46,9 @@ def diagonal(system: Laplacian) -> Apply:
 
 def tree(system: Laplacian) -> Apply:
     """The whole diagonal, and off it the edges of a maximum spanning forest. It factors with no fill."""
-    heaviest_first = np.argsort(-system.weight)
+    heaviest_first = np.argsort(
+        -(system.weight.view(np.int64) >> 48).astype(np.int16), kind="stable"
+    )  # by radix
     forest = np.zeros(system.weight.size, bool)
     forest[spanning_forest(system.shift.size, system.tail, system.head, heaviest_first)[1]] = True
     return _factor(system, keep=forest)

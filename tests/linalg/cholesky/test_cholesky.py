@@ -7,7 +7,7 @@ from qmcf.linalg import sparse_cholesky
 from qmcf.linalg.cholesky.elimination import analyse
 from qmcf.linalg.cholesky.normal import DenseNormal, SparseNormal, normal_graph
 from qmcf.linalg.cholesky.normal_update import UpdatedNormal, dense_columns
-from qmcf.linalg.columns import Columns
+from qmcf.linalg.columns import Columns, residual_of, transposed_times
 
 
 def sparse_normal(matrix, ordering):
@@ -15,7 +15,7 @@ def sparse_normal(matrix, ordering):
 
 
 PLUGS = {
-    "dense": DenseNormal,
+    "dense": DenseNormal.of,
     **{name: lambda matrix, name=name: sparse_normal(matrix, name) for name in ("mmd", "rcm", "natural")},
 }
 
@@ -75,8 +75,8 @@ def test_laplacians_with_parallel_arcs_and_several_components(plug):
 @pytest.mark.parametrize("incidence", [True, False])
 def test_products(incidence):
     matrix = Columns.of_arcs(3, [0, 2], [1, 1])._replace(incidence=incidence)
-    assert list(matrix.residual(np.ones(3), np.array([2.0, 5.0]))) == [-1, 8, -4]
-    assert list(matrix.transposed_times(np.array([1.0, 10.0, 100.0]), np.empty(2))) == [-9, 90]
+    assert list(residual_of(matrix, np.ones(3), np.array([2.0, 5.0]))) == [-1, 8, -4]
+    assert list(transposed_times(matrix, np.array([1.0, 10.0, 100.0]), np.empty(2))) == [-9, 90]
 
 
 def test_dense_columns_stay_out_of_the_factor_even_if_the_rest_is_singular():

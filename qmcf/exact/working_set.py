@@ -1,0 +1,103 @@
+"""A working set of arcs, for networks with far more arcs than nodes.
+
+Most arcs of such a network carry nothing. A method then runs on a few arcs for each node. Its potentials
+price all the others, those that would gain join the set, and it runs again. The proof is always on the whole
+network.
+
+This is column generation; Bixby and others call it sifting, in "Very large-scale linear programming: a case
+study in combining interior point and simplex methods".
+"""
+
+import numpy as np
+
+from qmcf._support.jit import Bools, Floats, Ints, kernel
+from qmcf.problem import Network, restrict
+
+
+class WorkingSet:
+    """Some of the arcs. All the others carry nothing, so any arc with no bound at 0 is in from the start."""
+
+    def __init__(self, whole: Network) -> None:
+        self._whole = whole
+        self._taken, self.arcs, self._falls = _first_arcs(whole)
+
+    @property
+    def net(self) -> Network:
+        return restrict(self._whole, self.arcs)
+
+    def extend(self, potential: Floats, below: float, each: int) -> Ints:
+        """Add for each node the few arcs of least reduced cost, if that is `below`. Give them."""
+        added = _cheapest_at_each_node(self._whole, potential, below, each, self._taken, self._falls)
+        self.arcs = np.append(self.arcs, added)
+        return added
+
+    def include(self, arcs: Ints) -> Ints:
+        """Add those of these arcs that are not in yet, and give them."""
+        added = arcs[~self._taken[arcs]]
+        self._taken[added] = True
+        self.arcs = np.append(self.arcs, added)
+        return added
+
+    def outside(self, potential: Floats, below: float) -> Ints:
+        """The other arcs whose reduced cost is `below`."""
+        return _cheaper_than(self._whole, potential, below, self._taken)
+
+    def spread(self, flow: Floats) -> Floats:
+        """The flow on all arcs."""
+        whole = np.zeros(len(self._taken))
+        whole[self.arcs] = flow
+        return whole
+
+
+@kernel
+def _first_arcs(net: Network) -> tuple[Bools, Ints, bool]:
+    """Which arcs can never be added later, those of them that can carry flow, and if any other runs
+    backwards.
+    """
+    falls = False
+    taken, arcs, count = np.empty(len(net.cost), np.bool_), np.empty(len(net.cost), np.uint32), 0
+    for j in range(len(taken)):
+        taken[j] = (net.lower[j] == 0) == (net.upper[j] == 0)
+        if net.lower[j] != 0:
+            arcs[count] = j
+            count, falls = count + taken[j], falls or not taken[j]
+    return taken, arcs[:count].copy(), falls
+
+
+@kernel
+def _cheaper_than(net: Network, potential: Floats, below: float, taken: Bools) -> Ints:
+    arcs, count = np.empty(len(taken) + 1, np.uint32), np.uint64(0)
+    for j in range(len(taken)):
+        reduced = net.cost[j] + (potential[net.tail[j]] - potential[net.head[j]])
+        arcs[count] = j
+        count += np.uint64(((reduced if net.upper[j] > 0 else -reduced) < below) & (not taken[j]))
+    return arcs[:count]
+
+
+@kernel
+def _cheapest_at_each_node(
+    net: Network, potential: Floats, below: float, each: int, taken: Bools, falls: bool
+) -> Ints:
+    tail, head, cost, nodes = net.tail, net.head, net.cost, len(potential)
+    # Each node keeps its best arcs in order, and `bar` is what a new one has to beat.
+    best, arc, bar = np.full((nodes, each), below), np.full((nodes, each), -1), np.full(nodes, below)
+    for j in range(len(cost)):
+        t, h = tail[j], head[j]
+        reduced = cost[j] + (potential[t] - potential[h])
+        if falls and net.upper[j] == 0:
+            reduced = -reduced
+        if reduced < max(bar[t], bar[h]) and not taken[j]:
+            for v in (t, h):
+                if reduced < bar[v]:
+                    k = each - 1
+                    while k > 0 and best[v, k - 1] > reduced:
+                        best[v, k], arc[v, k] = best[v, k - 1], arc[v, k - 1]
+                        k -= 1
+                    best[v, k], arc[v, k] = reduced, j
+                    bar[v] = best[v, each - 1]
+    added, count = np.empty(nodes * each, np.uint32), 0
+    for j in arc.ravel():
+        if j >= 0 and not taken[j]:
+            taken[j], added[count] = True, j
+            count += 1
+    return added[:count]
