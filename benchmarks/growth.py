@@ -1,9 +1,6 @@
 """How each job's time and memory grow with ten times its arcs, and what a warm start saves."""
 
-import multiprocessing
-import resource
-import sys
-from concurrent.futures import ProcessPoolExecutor
+import tracemalloc
 from functools import partial
 
 import jobs
@@ -12,24 +9,24 @@ from timing import best_times
 
 import qmcf
 
-LIMIT = 120  # seconds
+LIMIT = 60  # seconds
 
 
-def alone(name: str, scale: float) -> tuple[str, float, float]:
-    """The status, the seconds, and the megabytes that the job adds to a warm process at its peak."""
-    qmcf.solve(jobs.JOBS[name](0.1), progress=False)
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    solution = qmcf.solve(jobs.JOBS[name](scale), time_limit=LIMIT, progress=False)
-    added = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
-    return solution.status, solution.seconds, added / (2**20 if sys.platform == "darwin" else 2**10)
+def measure(problem: qmcf.Problem) -> tuple[str, float, float]:
+    """The status, the seconds, and the most megabytes of arrays that the solve holds at once."""
+    tracemalloc.start()
+    solution = qmcf.solve(problem, time_limit=LIMIT, progress=False)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return solution.status, solution.seconds, peak / 2**20
 
 
 def growth() -> None:
-    for name in [name for name in jobs.JOBS if name not in ("unwrapping 1024", "linear grid")]:
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-            small, large = pool.map(partial(alone, name), (1, 10))
-        times = f"{small[1]:.2f} s to {large[1]:.1f} s ({large[1] / small[1]:.0f} times)"
-        print(f"{name}: {times}, {small[2]:.0f} MB to {large[2]:.0f} MB, {large[0]}", flush=True)
+    for name, make in jobs.JOBS.items():
+        if name not in ("unwrapping 1024", "linear grid"):
+            _, small, large = (measure(make(scale)) for scale in (0.3, 1, 10))  # the first loads the kernels
+            times = f"{small[1]:.2f} s to {large[1]:.1f} s ({large[1] / small[1]:.0f} times)"
+            print(f"{name}: {times}, {small[2]:.0f} MB to {large[2]:.0f} MB, {large[0]}", flush=True)
 
 
 def warm_starts() -> None:

@@ -141,7 +141,8 @@ def gap_of(problem: qmcf.Problem, answer: Answer | None, reference: qmcf.Solutio
     if answer is None or not np.isfinite(answer[0]).all():
         return np.inf
     certificate = qmcf.certify(problem, reroute(network_of(problem), None, answer[0]), reference.potential)
-    return certificate.gap if certificate.feasible else np.inf
+    is_balanced = certificate.imbalance <= 1e-9 * np.abs(answer[0]).max()  # not node by node, as ours must be
+    return certificate.gap if is_balanced else np.inf
 
 
 def has_gurobi() -> bool:

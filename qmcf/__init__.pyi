@@ -9,6 +9,7 @@ from .certificate import certify as certify
 from .dual.ascent import Ascent as Ascent
 from .dual.ascent import ascend as ascend
 from .dual.lagrangian import Lagrangian as Lagrangian
+from .dual.primal_dual import PrimalDual as PrimalDual
 from .dual.rules import CFM as CFM
 from .dual.rules import Adagrad as Adagrad
 from .dual.rules import Adam as Adam

@@ -204,6 +204,16 @@ def network_of(problem: Problem) -> Network:
     return problem._network
 
 
+def problem_of(net: Network) -> Problem:
+    """The inverse of `network_of`, for the package's own networks: nothing is checked or copied."""
+    problem = object.__new__(Problem)
+    labels = {"node_labels": range(len(net.supply)), "arc_labels": range(len(net.cost))}
+    vars(problem).update(
+        zip(DATA, map(_read_only, net), strict=True), _network=net, name="", notes=(), **labels
+    )
+    return problem
+
+
 def restrict(net: Network, arcs: Ints) -> Network:
     """The same nodes and supplies with only these arcs."""
     tail, head, supply, *data = net

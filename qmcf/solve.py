@@ -17,7 +17,7 @@ from qmcf._support.threads import one_blas_thread
 from qmcf.certificate import minimiser
 from qmcf.dual.certified import run_scheme
 from qmcf.dual.rules import Rule
-from qmcf.dual.schemes import PRESETS, Scheme, as_scheme
+from qmcf.dual.schemes import PRESETS, Method, as_scheme
 from qmcf.flows.feasibility import Infeasible
 from qmcf.flows.pricing import prices_of
 from qmcf.flows.projection import reroute
@@ -34,7 +34,7 @@ FINISHING_WORK = 30_000_000  # arcs that a stopped run may visit to make its flo
 
 def solve(
     problem: Problem,
-    method: str | Rule | Scheme = "auto",
+    method: str | Rule | Method = "auto",
     tol: float = 1e-8,
     max_iter: int | None = None,
     time_limit: float | None = None,
@@ -46,7 +46,7 @@ def solve(
     """Solve to a certified relative gap of `tol`, or prove the problem infeasible or unbounded.
 
     `method` is one of "auto", "newton", "ipm", "simplex", "rnm", "rsg", "adagrad", "rmsprop", "adam",
-    "polyak", "cfm" and "conjugate", a step rule, or a scheme around one such as `Restarted`.
+    "polyak", "cfm", "conjugate" and "pdhg", a step rule, or a scheme around one such as `Restarted`.
     `warm_start` is an earlier solution or its potentials. `ordering` ("mmd", "rcm" or "natural") makes
     "ipm" use sparse Cholesky in that order. At a limit, or at Ctrl-C, the best answer so far comes back
     with its gap. A run of over two seconds shows a bar on standard error, unless `progress` is false.
@@ -88,7 +88,7 @@ def solve(
     return _solution(problem, tol, monitor, status, message, **answer, **interval)
 
 
-def _runner(problem: Problem, method: str | Rule | Scheme, ordering: str | None) -> Callable[[Task], None]:
+def _runner(problem: Problem, method: str | Rule | Method, ordering: str | None) -> Callable[[Task], None]:
     name = method.lower() if isinstance(method, str) else repr(method)
     if isinstance(method, str) and name not in METHODS:
         raise InputError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")

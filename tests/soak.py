@@ -12,7 +12,19 @@ import numpy as np
 
 import qmcf
 
-OTHER_METHODS = "newton ipm simplex rnm rsg adagrad rmsprop adam polyak cfm conjugate".split()  # noqa: SIM905
+EXACT_METHODS = ["newton", "ipm", "simplex"]
+OTHER_METHODS = [
+    *EXACT_METHODS,
+    "rnm",
+    "rsg",
+    "adagrad",
+    "rmsprop",
+    "adam",
+    "polyak",
+    "cfm",
+    "conjugate",
+    "pdhg",
+]
 
 
 def wild(seed, most_nodes=12, linear=False):
@@ -62,9 +74,7 @@ def wild(seed, most_nodes=12, linear=False):
 def trial(seed, method="auto", most_nodes=12):
     """The status, and what the judge or `verify` has against it."""
     p, planted = wild(seed, most_nodes, linear=method == "simplex")
-    s = qmcf.solve(
-        p, method, max_iter=None if method in ("auto", *OTHER_METHODS[:3]) else 1000, progress=False
-    )
+    s = qmcf.solve(p, method, max_iter=None if method in ("auto", *EXACT_METHODS) else 1000, progress=False)
     fault = judge.fault(p, s) or ("it is feasible" if planted and s.status == "infeasible" else "")
     if not fault and (s.objective < math.inf or s.cut) and not (verdict := qmcf.verify(s)):
         fault = f"verify says that {verdict.reason}"

@@ -11,7 +11,7 @@ from qmcf.exact import auto
 from qmcf.linalg.laplacian import choice
 from qmcf.solve import METHODS
 
-CONVERGENT = ["auto", "newton", "ipm", "simplex", "rnm", "rsg"]
+CONVERGENT = ["auto", "newton", "ipm", "simplex", "rnm", "rsg", "pdhg"]
 
 
 @pytest.mark.parametrize("first", range(0, 600, 100))
@@ -27,6 +27,10 @@ def test_random_problems_to_twelve_digits():
 
 def test_random_problems_by_the_papers_method():
     assert all(check_against_peer(seed, "rnm", 1e-6) for seed in range(200))
+
+
+def test_random_problems_by_the_primal_dual_method():
+    assert all(check_against_peer(seed, "pdhg", 1e-8) for seed in range(400))
 
 
 def flow_files(data, prefix=""):
@@ -47,16 +51,20 @@ def test_real_files_get_their_optimum(data, folder):
             assert_optimal(p, s)
 
 
-def test_rnm_certifies_the_papers_test_set(data):
-    statuses = []
+def test_rnm_and_pdhg_certify_the_papers_test_set(data):
+    statuses, ratios = [], []
     for p, optimum in flow_files(data, "netgen1000"):
         s = qmcf.solve(p, "rnm", 1e-6, progress=False)
         statuses.append(s.status)
+        if optimum:
+            ratios.append(qmcf.solve(p, "pdhg", 1e-6).iterations / s.iterations)
+            assert qmcf.solve(p, "pdhg", 1e-9).status == "optimal", p.name
         if optimum:  # the reference is good to 3e-9
             assert s.lower_bound * (1 - 3e-9) <= float(optimum) <= s.objective * (1 + 3e-9), p.name
         else:
             assert f"sum to {p.supply.sum():+.0f}" in s.message and s.cut.shortfall == 1
     assert (statuses.count("optimal"), statuses.count("infeasible")) == (216, 24)
+    assert np.exp(np.log(ratios).mean()) <= 0.1
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -109,7 +117,7 @@ class TestEveryMethod:
 def test_a_capacity_that_stands_for_none_costs_no_accuracy(method, none):
     base = qmcf.grid_problem(4, singular=1 if method == "simplex" else 0.5)
     p = base.replace(upper=none)
-    s = qmcf.solve(p, method, 1e-7 if method in ("rnm", "rsg") else 1e-12, progress=False)
+    s = qmcf.solve(p, method, 1e-7 if method in ("rnm", "rsg", "pdhg") else 1e-12, progress=False)
     assert_optimal(p, s, s.tol)
     assert s.objective == pytest.approx(
         qmcf.solve(base.replace(upper=100), tol=1e-12).objective, rel=2 * s.tol
@@ -191,7 +199,7 @@ def test_every_linear_solver_gives_the_same_optimum(monkeypatch):
         assert_optimal(p, s)
 
 
-@pytest.mark.parametrize("method", ["auto", "newton", "rnm"])
+@pytest.mark.parametrize("method", ["auto", "newton", "rnm", "pdhg"])
 def test_a_warm_start_saves_iterations(method):
     p = qmcf.netgen()
     changed = p.replace(cost=1.01 * p.cost)

@@ -12,7 +12,7 @@ import numpy as np
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from qmcf._support.jit import Floats, Ints, either_way, kernel
+from qmcf._support.jit import Floats, Ints, either_way, kernel, vector_kernel
 
 EPSILON = 2.0**-52
 WHOLE = 2.0**53  # floats hold every whole number up to here
@@ -38,6 +38,17 @@ def two_product(a: float, b: float) -> tuple[float, float]:
     """The rounded product and what it lacks. For kernels only."""
     product = a * b
     return product, _fused_multiply_add(a, b, -product)  # type: ignore[call-arg]
+
+
+@vector_kernel
+def dot(a: Floats, b: Floats) -> float:
+    """`a @ b`, for which a kernel would have to load BLAS."""
+    if len(a) != len(b):
+        raise ValueError("the vectors differ in length")
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
 
 
 @kernel

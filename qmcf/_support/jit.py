@@ -101,15 +101,20 @@ def either_way(function: Function) -> Function:
     return cast(Function, register_jitable(error_model="numpy")(function))
 
 
+def with_globals(function: Function, names: dict[str, Any], name: str) -> Function:
+    """A copy of a function that sees other values under some global names. `name` keeps its cache apart."""
+    changed = FunctionType(function.__code__, function.__globals__ | names, name)
+    changed.__qualname__ = name
+    return cast(Function, changed)
+
+
 @functools.cache
 def uncompiled(function: Function) -> Function:
     """A kernel and those it calls as plain Python, which also takes arrays of exact numbers."""
     source = function.py_func  # type: ignore[attr-defined]
-    names = dict(source.__globals__)
-    names |= {
-        name: uncompiled(names[name]) for name in source.__code__.co_names if _is_kernel(names.get(name))
-    }
-    return cast(Function, FunctionType(source.__code__, names))
+    called: dict[str, Any] = {name: source.__globals__.get(name) for name in source.__code__.co_names}
+    plain = {name: uncompiled(value) for name, value in called.items() if _is_kernel(value)}
+    return cast(Function, with_globals(source, plain, source.__name__))
 
 
 def _is_kernel(value: object) -> bool:

@@ -12,8 +12,9 @@ from qmcf._support.errors import InputError
 from qmcf._support.jit import Floats
 from qmcf.dual.driver import Driver
 from qmcf.dual.lagrangian import Lagrangian
+from qmcf.dual.primal_dual import PrimalDual
 from qmcf.dual.rules import Rule
-from qmcf.dual.schemes import AutoRestarted, Scheme, as_scheme
+from qmcf.dual.schemes import AutoRestarted, Method, Restarted, as_scheme
 from qmcf.monitor import Monitor, Stop
 from qmcf.problem import Problem
 from qmcf.solution import History
@@ -37,12 +38,14 @@ class Ascent:
     stage_potentials: Floats = field(repr=False)
     """One row for each of `stage_values`."""
     average: Floats | None = field(repr=False)
-    """The averaged flow of an `Ergodic` run."""
+    """The averaged flow of an `Ergodic` run, or the last one of a `PrimalDual` run."""
+    engine: str = field(default="", repr=False)
+    """How its last iterations ran: "compiled", or "Python: " and the reason."""
 
 
 def ascend(
     problem: Problem | Lagrangian,
-    method: str | Rule | Scheme,
+    method: str | Rule | Method,
     max_iter: int | None = None,
     time_limit: float | None = None,
     warm_start: ArrayLike | None = None,
@@ -58,7 +61,10 @@ def ascend(
     """
     scheme = as_scheme(method)
     check_number("target", target, -math.inf)
-    if isinstance(scheme, AutoRestarted) and max_iter is None and time_limit is None and stop is None:
+    is_endless = isinstance(scheme, AutoRestarted) or (
+        isinstance(scheme, PrimalDual) and not scheme.iterations
+    )
+    if is_endless and max_iter is None and time_limit is None and stop is None:
         raise InputError(
             "a preset never ends without a gap to check: give max_iter or time_limit, or use solve"
         )
@@ -66,6 +72,9 @@ def ascend(
     start = finite_vector("warm_start", 0.0 if warm_start is None else warm_start, dual.problem.nodes)
     monitor = Monitor(max_iter, time_limit, progress, stop)
     driver = Driver(dual, start, monitor, target)
+    if target == math.inf and time_limit is None:
+        whole = scheme.stages * scheme.iterations if isinstance(scheme, Restarted) else max_iter or 0
+        driver.planned = min(whole, monitor.max_iter)
     stages = {0: (driver.best_value, start)}
     try:
         for _ in scheme.run(driver):
@@ -88,4 +97,5 @@ def ascend(
         stage_values=values,
         stage_potentials=potentials,
         average=driver.average,
+        engine=driver.engine,
     )

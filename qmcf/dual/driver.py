@@ -1,28 +1,24 @@
 """The driver of every rule: it owns the limits, the best point and the check for overflow."""
 
 import math
-import os
-import threading
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from qmcf._support.checks import vector
 from qmcf._support.errors import InputError
 from qmcf._support.jit import Floats
-from qmcf.dual import kernels
+from qmcf.dual import oracle
+from qmcf.dual.compilation import CompiledRule, compiled_form
 from qmcf.dual.lagrangian import Lagrangian
-from qmcf.dual.rules import CompiledRule, Rule
+from qmcf.dual.rules import Rule
 from qmcf.monitor import Monitor, Stop
 from qmcf.solution import Status
 
 SLICE = 20_000_000  # arcs and nodes visited in one call of the kernel: a twentieth of a second or so
 
-# Numba's plainest thread pool aborts if two threads enter it, and its OpenMP pool aborts after a fork.
-_thread_pool = threading.Lock()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: _thread_pool.acquire(blocking=False))
+LONG_RUN = 100_000  # iterations, which take about as long in Python as compiling a rule does
 
 
 class Progress(NamedTuple):
@@ -41,15 +37,21 @@ class Driver:
 
     def __init__(self, dual: Lagrangian, start: Floats, monitor: Monitor, target: float = math.inf) -> None:
         self.dual, self.monitor, self._target = dual, monitor, target
-        self.workspace = kernels.new_workspace(dual._arcs, start)
+        self.workspace = oracle.new_workspace(dual._arcs, start)
         self.average: Floats | None = None
         """A scheme's own estimate of the optimal flow, if it keeps one."""
         self.weight = 0.0
         self.tol = 1e-13
         """The relative error in L that is of no more interest."""
+        self.planned = 0.0
+        """The iterations that the run is sure to take, if that is known."""
+        self.engine = "compiled"
+        """How the latest iterations ran."""
         self.rule: Rule = Rule()
         self._state: Any = None
-        kernels.evaluate(dual._arcs, self.workspace)
+        self._form: CompiledRule | None = None
+        self._is_compiled = False
+        oracle.evaluate(dual._arcs, self.workspace)
 
     @property
     def best_value(self) -> float:
@@ -61,24 +63,19 @@ class Driver:
         self.monitor.next_stage()
         if from_best:
             self.workspace.point[:] = self.workspace.best_point
-        self.rule, self._state = rule, rule.start(self.dual)
+        self.rule, self._state, self._is_compiled = rule, rule.start(self.dual), False
+        self._form = self._form or compiled_form(rule)
 
     def advance(self, iterations: int) -> Progress:
         """Go on with the current stage."""
-        compiled = type(self.rule).step is CompiledRule.step and type(self.rule).start is CompiledRule.start
-        size = len(self.dual._arcs.head) + 4 * len(self.workspace.point) + 100
-        most = max(1, SLICE // size) if compiled else 1000
         before, noise, last = self.best_value, 0.0, self.best_value
         while iterations > 0:
-            # Short slices at first, when a target may be near, bound the iterations run past it.
-            wanted = most if self._target == math.inf else min(most, 8 + self.monitor.iterations // 50)
-            trace = np.empty((self.monitor.allowance(min(wanted, iterations)), 3))
-            since = self.monitor.seconds
-            trace = trace[: self._run_kernel(trace) if compiled else self._run_python(trace)]
-            self.monitor.log_many(trace, since)
+            self._is_compiled = self._is_compiled or self._compile()
+            if self._is_compiled:
+                trace = self.run_slice(self._run_kernel, iterations)
+            else:
+                trace = self.run_slice(self._run_python, min(iterations, 1000))
             iterations -= len(trace)
-            if self.best_value >= self._target:
-                raise Stop(Status.OPTIMAL)
             if not math.isfinite(last := float(trace[-1, 0])):
                 return Progress(self.best_value - before, math.inf, math.inf)
             with np.errstate(over="ignore"):
@@ -86,20 +83,48 @@ class Driver:
                 noise = float((np.maximum.accumulate(late) - late).mean())
         return Progress(self.best_value - before, noise, self.best_value - last)
 
+    def run_slice(self, iterate: Callable[[Floats], int], wanted: int) -> Floats:
+        """Let `iterate` fill rows of L, norm and step, for a short while; record them, and give them."""
+        most = max(1, SLICE // (len(self.dual._arcs.head) + 4 * len(self.workspace.point) + 100))
+        if self._target < math.inf:  # short slices at first bound the iterations that run past it
+            most = min(most, 8 + self.monitor.iterations // 50)
+        trace, since = np.empty((self.monitor.allowance(min(most, wanted)), 3)), self.monitor.seconds
+        trace = trace[: iterate(trace)]
+        self.monitor.log_many(trace, since)
+        if self.best_value >= self._target:
+            raise Stop(Status.OPTIMAL)
+        return trace
+
+    def _compile(self) -> bool:
+        """Whether the rule can run compiled from here on, without keeping a short run waiting."""
+        form, done = self._form, self.monitor.iterations
+        assert form is not None
+        is_long = (done >= 1000 and self.planned >= LONG_RUN) or (
+            done >= LONG_RUN / 5 and form.python_iterations >= LONG_RUN
+        )
+        ready = not form.obstacle and (
+            form.is_ready(self.rule, self._state)
+            or (
+                (form.is_built_in or is_long)
+                and form.prepare(self.rule, self.dual._arcs, self.workspace, self._state)
+            )
+        )
+        self.engine = (
+            "compiled" if ready else f"Python: {form.obstacle or 'the run is too short to repay compiling'}"
+        )
+        return ready
+
     def _run_kernel(self, trace: Floats) -> int:
-        arguments = (self.dual._arcs, self.workspace, self._state, trace)
-        if len(self.workspace.share_value) > 1 and _thread_pool.acquire(blocking=False):
-            try:
-                if numba.get_num_threads() > 1:
-                    return kernels.iterate_on_threads(*arguments)
-            finally:
-                _thread_pool.release()
-        return kernels.iterate(*arguments)
+        assert self._form is not None
+        count, self._state = self._form.run(self.rule, self.dual._arcs, self.workspace, self._state, trace)
+        return count
 
     def _run_python(self, trace: Floats) -> int:
+        assert self._form is not None
         workspace, nodes, deadline = self.workspace, len(self.workspace.point), self.monitor.seconds + 0.05
         for k in range(len(trace)):
-            value, norm = kernels.evaluate(self.dual._arcs, workspace)
+            self._form.python_iterations += 1
+            value, norm = oracle.evaluate(self.dual._arcs, workspace)
             trace[k] = value, norm, self.rule.alpha
             if not math.isfinite(value):
                 return k + 1

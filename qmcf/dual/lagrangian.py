@@ -14,7 +14,7 @@ from qmcf._support.errors import InputError
 from qmcf._support.jit import Floats
 from qmcf.balance import excess_of
 from qmcf.certificate import minimiser, score
-from qmcf.dual.kernels import Arcs, lay_out
+from qmcf.dual.oracle import Arcs, lay_out
 from qmcf.flows.feasibility import Infeasible, feasible_flow
 from qmcf.flows.finite_bounds import Bounded, with_finite_bounds
 from qmcf.flows.projection import PROJECTIONS, project, tie_margin

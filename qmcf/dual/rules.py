@@ -2,6 +2,8 @@
 
 Sections 3 and 5 of Miccinesi and Toloni, "Deflected subgradient methods for a dual formulation of convex
 quadratic separable min cost flow boxed problems". g is the subgradient at mu, and k counts from 1.
+
+Each rule is written once, as its `step`. `compilation.py` makes that fast, for these and for one's own.
 """
 
 import copy
@@ -9,15 +11,16 @@ import dataclasses
 import math
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
-from qmcf._support.checks import check_number, vector
+from qmcf._support.arithmetic import dot
+from qmcf._support.checks import check_number
 from qmcf._support.errors import InputError
-from qmcf._support.jit import Floats
-from qmcf.dual import kernels
+from qmcf._support.jit import Floats, kernel
 from qmcf.dual.lagrangian import Lagrangian
+from qmcf.dual.level import aim, best_point, is_estimated, new_level
 
 Scale = Literal["linear", "log", "near-one"]
 
@@ -89,6 +92,10 @@ class Rule:
         """The next point and state, from L and a subgradient at mu."""
         raise NotImplementedError(f"{type(self).__name__} must define step(self, mu, value, g, state)")
 
+    def _last_size(self, state: Any) -> float:
+        """The step size that the history shows."""
+        return self.alpha
+
     def replace(self, **changes: Any) -> Self:
         """A copy with some parameters changed."""
         if unknown := [name for name in changes if not hasattr(self, name)]:
@@ -122,12 +129,8 @@ def _guess_range(value: float) -> Range:
     return Range(value / 100, value * 100, "log") if value > 0 else Range(2 * value - 1, 1.0)
 
 
-class CompiledRule(Rule):
-    """A rule whose whole stage runs in a kernel, unless a subclass overrides `step`."""
-
-    _code: ClassVar[int]
-    _slots: ClassVar[tuple[str | None, str | None]] = (None, None)
-    """The fields that the kernel reads beside alpha."""
+class BuiltInRule(Rule):
+    """The paper's rules differ from one's own only in that their parameters are checked."""
 
     def __post_init__(self) -> None:
         for name, span in self.ranges().items():
@@ -140,38 +143,38 @@ class CompiledRule(Rule):
         if target is not None and not (isinstance(target, Real) and math.isfinite(target)):
             raise InputError(f"{type(self).__name__}: target must be a finite number or None, not {target!r}")
 
-    def start(self, dual: Lagrangian) -> kernels.Memory:
-        values = [self.alpha, *(getattr(self, name) if name else 0.0 for name in self._slots)]
-        nodes = dual.problem.nodes
-        return kernels.Memory(
-            self._code, np.array(values, float), np.zeros(6), np.zeros(nodes), np.zeros(nodes)
-        )
-
-    def step(self, mu: Floats, value: float, g: Floats, state: kernels.Memory) -> tuple[Floats, Any]:
-        mu, g = vector("mu", mu, len(state.direction)), vector("g", g, len(state.direction))
-        kernels.update(state, mu, float(value), g, float(np.linalg.norm(g)))
-        return mu, state
-
 
 @dataclass(frozen=True)
-class StepSize(CompiledRule):
+class StepSize(BuiltInRule):
     """mu += alpha g / k^power: constant with power 0, diminishing with a power in (0, 1]."""
 
     alpha: float = _step_size()
     power: float = dataclasses.field(default=0.0, metadata={"range": None})
-    _code = kernels.STEP_SIZE
-    _slots = ("power", None)
+
+    def start(self, dual: Lagrangian) -> Any:
+        return 0.0, 0.0  # k, and the last step's size
+
+    def step(self, mu: Floats, value: float, g: Floats, state: Any) -> tuple[Floats, Any]:
+        k = state[0] + 1
+        size = self.alpha / k**self.power if self.power else self.alpha
+        return mu + size * g, (k, size)
+
+    def _last_size(self, state: Any) -> float:
+        return state[1]
 
 
 @dataclass(frozen=True)
 class StepLength(StepSize):
     """mu += alpha g / (‖g‖ k^power): constant with power 0, diminishing with a power in (0, 1]."""
 
-    _code = kernels.STEP_LENGTH
+    def step(self, mu: Floats, value: float, g: Floats, state: Any) -> tuple[Floats, Any]:
+        k, norm = state[0] + 1, math.sqrt(dot(g, g))
+        size = self.alpha / k**self.power / norm if norm > 0 else 0.0
+        return mu + size * g, (k, size)
 
 
 @dataclass(frozen=True)
-class Polyak(CompiledRule):
+class Polyak(BuiltInRule):
     """mu += alpha g (target - L) / ‖g‖², with the relaxation alpha in (0, 2).
 
     Without a target, it aims at a level above the best value, which adapts to its progress.
@@ -179,12 +182,24 @@ class Polyak(CompiledRule):
 
     alpha: float = parameter(1.0, 0.01, 2.0, "log")
     target: float | None = dataclasses.field(default=None, metadata={"range": None})
-    _code = kernels.POLYAK
-    _slots = (None, "target")
+
+    def start(self, dual: Lagrangian) -> Any:
+        return new_level(self.target, dual.problem.nodes), 0.0
+
+    def step(self, mu: Floats, value: float, g: Floats, state: Any) -> tuple[Floats, Any]:
+        level, square = state[0], dot(g, g)
+        target = aim(level, mu, value, square)
+        if math.isnan(target):
+            return best_point(level), (level, 0.0)
+        size = self.alpha * max(target - value, 0.0) / square if square > 0 else 0.0
+        return mu + size * g, (level, size)
+
+    def _last_size(self, state: Any) -> float:
+        return state[1]
 
 
 @dataclass(frozen=True)
-class CFM(CompiledRule):
+class CFM(BuiltInRule):
     """Polyak's step along d = g + max(0, -gamma d.g / ‖d‖²) d, which undoes a zigzag.
 
     Camerini, Fratta and Maffioli, "On improving relaxation methods by modified gradient techniques".
@@ -194,53 +209,92 @@ class CFM(CompiledRule):
     alpha: float = parameter(1.0, 0.01, 2.0, "log")
     gamma: float = parameter(1.5, 0.0, 2.0)
     target: float | None = dataclasses.field(default=None, metadata={"range": None})
-    _code = kernels.POLYAK
-    _slots = ("gamma", "target")
+
+    def start(self, dual: Lagrangian) -> Any:
+        return new_level(self.target, dual.problem.nodes), 0.0, np.zeros(dual.problem.nodes)
+
+    def step(self, mu: Floats, value: float, g: Floats, state: Any) -> tuple[Floats, Any]:
+        level, _, d = state
+        square = dot(g, g)
+        target = aim(level, mu, value, square)
+        if math.isnan(target):
+            return best_point(level), (level, 0.0, 0 * d)
+        overlap = dot(d, g)
+        d = g + (-self.gamma * overlap / dot(d, d) if overlap < 0 else 0.0) * d
+        square = square if is_estimated(level) else dot(d, d)
+        size = self.alpha * max(target - value, 0.0) / square if square > 0 else 0.0
+        return mu + size * d, (level, size, d)
+
+    def _last_size(self, state: Any) -> float:
+        return state[1]
+
+
+@kernel
+def step_by_roots(mu: Floats, size: float, direction: Floats, squares: Floats) -> Floats:
+    """`mu + size * direction / sqrt(squares)`, but a node whose subgradients were all zero stays."""
+    if not len(mu) == len(direction) == len(squares):
+        raise ValueError("mu, g and the state differ in length")
+    moved = np.empty(len(mu))
+    for v in range(len(mu)):
+        moved[v] = mu[v] + (size * direction[v] / np.sqrt(squares[v]) if squares[v] > 0 else 0.0)
+    return moved
 
 
 @dataclass(frozen=True)
-class Adagrad(CompiledRule):
-    """s += g²; mu += alpha g / sqrt(s), node by node."""
+class Adagrad(BuiltInRule):
+    """Each node's step shrinks with the squares s of all its subgradients."""
 
     alpha: float = _step_size()
-    _code = kernels.ADAGRAD
+
+    def step(self, mu: Floats, value: float, g: Floats, state: Any) -> tuple[Floats, Any]:
+        s = state + g * g
+        return step_by_roots(mu, self.alpha, g, s), s
 
 
 @dataclass(frozen=True)
-class RMSProp(CompiledRule):
-    """s = gamma s + (1 - gamma) g²; mu += alpha g / sqrt(s), node by node."""
+class RMSProp(BuiltInRule):
+    """Adagrad, with the squares forgotten at the rate 1 - gamma."""
 
     alpha: float = _step_size()
     gamma: float = _memory(0.9)
-    _code = kernels.RMSPROP
-    _slots = (None, "gamma")
+
+    def step(self, mu: Floats, value: float, g: Floats, state: Any) -> tuple[Floats, Any]:
+        s = self.gamma * state + (1 - self.gamma) * g * g
+        return step_by_roots(mu, self.alpha, g, s), s
 
 
 @dataclass(frozen=True)
-class Adam(CompiledRule):
-    """m = beta m + (1 - beta) g; s = gamma s + (1 - gamma) g²; mu += alpha m' / sqrt(s').
-
-    m' = m / (1 - beta^k) and s' = s / (1 - gamma^k) remove the bias of starting from zero.
-    """
+class Adam(BuiltInRule):
+    """RMSProp along a running mean m of the subgradients, without the bias of starting both from zero."""
 
     alpha: float = _step_size()
     beta: float = _memory(0.9)
     gamma: float = _memory(0.999)
-    _code = kernels.ADAM
-    _slots = ("beta", "gamma")
+
+    def start(self, dual: Lagrangian) -> Any:
+        return 0.0, np.zeros(dual.problem.nodes), np.zeros(dual.problem.nodes)
+
+    def step(self, mu: Floats, value: float, g: Floats, state: Any) -> tuple[Floats, Any]:
+        k = state[0] + 1
+        m = self.beta * state[1] + (1 - self.beta) * g
+        s = self.gamma * state[2] + (1 - self.gamma) * g * g
+        size = self.alpha * math.sqrt(1 - self.gamma**k) / (1 - self.beta**k)
+        return step_by_roots(mu, size, m, s), (k, m, s)
 
 
 @dataclass(frozen=True)
-class Nesterov(CompiledRule):
-    """v = beta v + alpha g(mu + beta v); mu += v.
+class Nesterov(BuiltInRule):
+    """v = beta v + alpha g(y + beta v); y += v.
 
-    The oracle is called once an iteration, at the look-ahead point, so that is the point recorded.
+    The oracle is called once an iteration, at the look-ahead point mu = y + beta v, so that is the one kept.
     """
 
     alpha: float = _step_size()
     beta: float = _memory(0.99)
-    _code = kernels.NESTEROV
-    _slots = ("beta", None)
+
+    def step(self, mu: Floats, value: float, g: Floats, state: Any) -> tuple[Floats, Any]:
+        velocity = self.beta * state + self.alpha * g
+        return mu + (self.alpha * g + self.beta * velocity), velocity
 
 
 @dataclass(frozen=True)

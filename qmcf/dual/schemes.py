@@ -14,9 +14,10 @@ from qmcf._support.checks import check_count, check_number
 from qmcf._support.errors import InputError
 from qmcf._support.jit import Floats
 from qmcf.certificate import minimiser
-from qmcf.dual import kernels
+from qmcf.dual import oracle
 from qmcf.dual.driver import Driver, Progress
 from qmcf.dual.lagrangian import Lagrangian
+from qmcf.dual.primal_dual import PrimalDual
 from qmcf.dual.rules import CFM, Adagrad, Adam, ConjugateAscent, Nesterov, Polyak, RMSProp, Rule, StepSize
 from qmcf.monitor import Stop
 from qmcf.problem import network_of
@@ -142,8 +143,8 @@ class AutoRestarted(Scheme):
 def first_step(rule: Rule, dual: Lagrangian, start: Floats | None = None) -> float:
     """The alpha whose first move is a typical arc's marginal cost at a typical node's imbalance."""
     dual, problem = dual._finite, dual.problem
-    workspace = kernels.new_workspace(dual._arcs, np.zeros(problem.nodes) if start is None else start)
-    value, norm = kernels.evaluate(dual._arcs, workspace)
+    workspace = oracle.new_workspace(dual._arcs, np.zeros(problem.nodes) if start is None else start)
+    value, norm = oracle.evaluate(dual._arcs, workspace)
     g = workspace.subgradient[0, : problem.nodes].copy()
     if norm == 0 or problem.arcs == 0:
         return 1.0
@@ -156,7 +157,9 @@ def first_step(rule: Rule, dual: Lagrangian, start: Floats | None = None) -> flo
     return float(price / move) if price > 0 and 0 < move < math.inf else 1.0
 
 
-PRESETS: dict[str, Scheme] = {
+Method = Scheme | PrimalDual
+
+PRESETS: dict[str, Method] = {
     "rsg": AutoRestarted(StepSize()),
     "rnm": AutoRestarted(Nesterov()),
     "adagrad": AutoRestarted(Adagrad()),
@@ -165,12 +168,13 @@ PRESETS: dict[str, Scheme] = {
     "polyak": Scheme(Polyak()),
     "cfm": Scheme(CFM()),
     "conjugate": Scheme(ConjugateAscent()),
+    "pdhg": PrimalDual(),
 }
 
 
-def as_scheme(method: str | Rule | Scheme) -> Scheme:
+def as_scheme(method: str | Rule | Method) -> Method:
     if isinstance(method, str):
         if method.lower() not in PRESETS:
             raise InputError(f"unknown dual method {method!r}; choose from {', '.join(PRESETS)}")
         return PRESETS[method.lower()]
-    return method if isinstance(method, Scheme) else Scheme(method)
+    return method if isinstance(method, Method) else Scheme(method)

@@ -12,6 +12,8 @@ from functools import partial
 
 import numpy as np
 
+from qmcf.dual.certified import run_primal_dual
+from qmcf.dual.primal_dual import PrimalDual
 from qmcf.exact.dense import run_on_working_set
 from qmcf.exact.finishing import SMALL, finish
 from qmcf.exact.interior_point import near_optimum, run_ipm
@@ -72,8 +74,23 @@ def _second_order(task: Task, name: str, ordering: str | None, persistent: bool)
         near, task.potential = np.clip(movable.shrink(warm_flow), net.lower, net.upper), warm_potential
         try_from_warm_start(task, movable, near)
         run_ipm(task, movable, (near, -warm_potential))
+    elif name == "auto" and (iterations := _primal_dual_allowance(task, movable)):
+        task.use("pdhg")
+        run_primal_dual(task, PrimalDual(), iterations)
     if name != "newton":
         run_ipm(task, movable)
         task.feasible_flow()
     if name == "newton" or persistent:
         run_newton(task, movable)
+
+
+def _primal_dual_allowance(task: Task, movable: MovableArcs) -> int:
+    """The iterations that "pdhg" may try first: about half an interior-point solve's time, where it often
+    wins.
+    """
+    net = movable.net
+    if not 50_000 <= len(net.cost) <= 20 * len(net.supply):
+        return 0
+    if task.tol >= 1e-5:
+        return 300
+    return 500 if net.quadratic.all() and "Cholesky" not in movable.solver_name else 0

@@ -3,7 +3,7 @@
 A flow is eps-optimal if no edge with room has a reduced cost below -eps. Each phase divides eps, fills the
 edges that now gain too much, and pushes the excess that this makes along edges that gain, lowering a node's
 price when it has none. It moves flow in bulk, where simplex moves one arc at a time, but its last phases
-are slow. So "auto" runs two phases from guessed potentials, and lets simplex finish.
+are slow. So "auto" runs two or three phases from guessed potentials, and lets simplex finish.
 
 Goldberg, "An efficient implementation of a scaling minimum-cost flow algorithm".
 """
@@ -43,7 +43,7 @@ def nearly_optimal(net: Network, guess: Floats, poll: Callable[[], None]) -> tup
     )
     graph.price[:] = np.clip((guess - guess.max()) * whole.cost_scale, LOWEST / 4, 0)
     typical = np.abs(net.cost + guess[net.tail] - guess[net.head]).mean() * whole.cost_scale
-    for divisor in (4, 64):
+    for divisor in (4, 64, 1024)[: 2 + (nodes > 80_000)]:  # a larger tree makes each later pivot dearer
         eps = int(np.clip(typical / divisor, 1, -LOWEST // (16 * nodes)))
         _begin_phase(graph, queue, eps)
         for _ in range(UPDATES):

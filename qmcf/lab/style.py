@@ -14,7 +14,8 @@ PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY, WINE, INDIG
 _FAMILIES = (
     {"rnm": BLUE, "nesterov": BLUE, "rsg": VERMILION, "stepsize": VERMILION, "steplength": GREY,
      "subgradient": VERMILION, "polyak": GREEN,
-     "adagrad": ORANGE, "rmsprop": PURPLE, "adam": SKY, "cfm": OLIVE, "conjugate": WINE, "ergodic": TEAL},
+     "adagrad": ORANGE, "rmsprop": PURPLE, "adam": SKY, "cfm": OLIVE, "conjugate": WINE, "ergodic": TEAL,
+     "pdhg": INDIGO, "primaldual": INDIGO},
     {"qmcf": BLACK, "auto": BLACK, "newton": INDIGO, "ipm": TEAL, "simplex": OLIVE, "piqp": ORANGE,
      "clarabel": GREEN, "osqp": PURPLE, "lemon": SKY, "or-tools": WINE, "gurobi": GREY, "highs": GREY},
     {"ek": VERMILION, "spek": ORANGE, "mg_ek": SKY, "mg_spek": BLUE},

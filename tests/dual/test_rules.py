@@ -175,6 +175,7 @@ def test_a_run_is_the_same_on_one_thread_and_on_two():
         runs.append(qmcf.ascend(dual, qmcf.Nesterov(), max_iter=30))
     numba.set_num_threads(numba.config.NUMBA_NUM_THREADS)
     assert runs[0].potential.tobytes() == runs[1].potential.tobytes()
+    assert runs[0].history.value.tobytes() == runs[1].history.value.tobytes()
     assert runs[0].value == pytest.approx(dual.value(runs[0].potential), rel=1e-12)
 
 

@@ -13,6 +13,7 @@ from qmcf._support.display import html_text
 from qmcf._support.jit import Floats
 from qmcf.dual.ascent import Ascent, ascend
 from qmcf.dual.lagrangian import Lagrangian
+from qmcf.dual.primal_dual import PrimalDual
 from qmcf.dual.rules import CFM, Adagrad, Adam, Nesterov, Polyak, Range, RMSProp, Rule, StepLength, StepSize
 from qmcf.dual.schemes import Restarted, Scheme
 from qmcf.generators.grid import grid_problem
@@ -47,11 +48,11 @@ class _Curve(NamedTuple):
 class TuningBench(Panel):
     """See `tuning_bench`. `method` is what the `sliders` say, and `run` its result."""
 
-    def __init__(self, problem: Problem | None, rules: Sequence[Rule]) -> None:
+    def __init__(self, problem: Problem | None, rules: Sequence[Rule | PrimalDual]) -> None:
         super().__init__(8.0, 4.2, "bench")
         self._makers: dict[str, Any] = ({} if problem is None else {"problem": lambda: problem}) | SAMPLES
         self._solved: dict[str, tuple[Lagrangian, float]] = {}
-        self._rules: dict[str, Rule] = {}
+        self._rules: dict[str, Any] = {}
         for rule in (*rules, *RULES):
             self._rules.setdefault(type(rule).__name__, rule)
         self._pins: list[_Curve] = []
@@ -99,12 +100,14 @@ class TuningBench(Panel):
         self._change_rule()
 
     @property
-    def method(self) -> Restarted:
+    def method(self) -> Restarted | PrimalDual:
         values = {name: _rounded(slider.value) for name, slider in self.sliders.items()}
         decay, stages, iterations = (values.pop(name) for name in SCHEDULE)
         rule = self._rules[self.rule.value].replace(
             **{name.removeprefix("rule "): x for name, x in values.items()}
         )
+        if isinstance(rule, PrimalDual):  # it restarts by itself, and so takes only the same budget
+            return rule.replace(iterations=round(stages) * round(iterations))
         return Restarted(rule, round(stages), round(iterations), decay)
 
     def pin(self) -> None:
@@ -125,6 +128,10 @@ class TuningBench(Panel):
             self.searcher.value,
             self.scope.value,
         )
+
+        if isinstance(method, PrimalDual):
+            self._say("The primal-dual method tunes itself.")
+            return
 
         def job(stop: threading.Event) -> None:
             self._say(f"Tuning with {searcher}…")
@@ -172,6 +179,7 @@ class TuningBench(Panel):
         }
         self.sliders = own | {name: self.sliders[name] for name in SCHEDULE}
         self._rule_row.children = tuple(own.values())
+        self.sliders["decay"].disabled = isinstance(rule, PrimalDual)
         self._rerun()
 
     def _change_instance(self, _: Any) -> None:
@@ -210,27 +218,28 @@ class TuningBench(Panel):
             self._solved[instance] = Lagrangian(problem), reference_optimum(problem)
         return self._solved[instance]
 
-    def _run(self, instance: str, method: Restarted, stop: threading.Event) -> None:
+    def _run(self, instance: str, method: Restarted | PrimalDual, stop: threading.Event) -> None:
         self.code.value = f"<code>{html_text(_python_line(instance, method))}</code>"
-        self._say(f"Running {method.stages * method.iterations:,} iterations…")
+        if isinstance(method, PrimalDual):
+            rule, total, schedule = method, method.iterations or 0, f"{method.iterations} iterations"
+        else:
+            rule, total = method.rule, method.stages * method.iterations  # type: ignore[assignment]
+            schedule = f"decay {method.decay:.3g}, {method.stages} × {method.iterations}"
+        self._say(f"Running {total:,} iterations…")
         dual, optimum = self._reference(instance)
         with np.errstate(all="ignore"):
             run = ascend(dual, method, stop=stop.is_set)
         if not self._is_current(stop):
             return
-        name = type(method.rule).__name__
-        values = " ".join(f"{key} {getattr(method.rule, key):.4g}" for key in method.rule.ranges())
-        label = as_text(f"{name}, {values}\ndecay {method.decay:.3g}, {method.stages} × {method.iterations}")
+        name = type(rule).__name__
+        values = " ".join(f"{key} {getattr(rule, key):.4g}" for key in rule.ranges())
+        label = as_text(f"{name}, {values}\n{schedule}")
         self.run = run
         self._curve = _Curve(
             run.history.iteration, relative_error(run.history.best, optimum), label, colour(name)
         )
         self._paint(self._draw)
-        self._say(
-            _outcome(
-                run, optimum, stopped=run.iterations < method.stages * method.iterations and stop.is_set()
-            )
-        )
+        self._say(_outcome(run, optimum, stopped=run.iterations < total and stop.is_set()))
 
     def _prepare_axes(self) -> None:
         """A fixed layout and plain tick labels keep a redraw to a few hundredths of a second."""
@@ -257,9 +266,15 @@ class TuningBench(Panel):
         axes.autoscale_view()
 
 
-def tuning_bench(problem: Problem | None = None, rules: Rule | Sequence[Rule] = ()) -> TuningBench:
-    """Sliders for a restarted rule on this problem or a generated one. `rules` adds one's own."""
-    own = [Scheme(rule).rule for rule in (rules if isinstance(rules, list | tuple) else [rules])]  # type: ignore[arg-type]
+def tuning_bench(
+    problem: Problem | None = None, rules: Rule | PrimalDual | Sequence[Rule | PrimalDual] = ()
+) -> TuningBench:
+    """Sliders for a restarted rule on this problem or a generated one.
+
+    `rules` adds one's own, or `PrimalDual()`.
+    """
+    given: Any = rules if isinstance(rules, list | tuple) else [rules]
+    own = [rule if isinstance(rule, PrimalDual) else Scheme(rule).rule for rule in given]
     if problem is not None:
         network_of(problem)
     bench = TuningBench(problem, own)
@@ -295,7 +310,9 @@ def _set(slider: Any, value: float) -> None:
     slider.value = value
 
 
-def _python_line(instance: str, method: Restarted) -> str:
+def _python_line(instance: str, method: Restarted | PrimalDual) -> str:
+    if isinstance(method, PrimalDual):
+        return f"qmcf.ascend({instance}, qmcf.{method!r})"
     rule, name = method.rule, type(method.rule).__name__
     fields = [*getattr(rule, "__dataclass_fields__", {}), *rule.ranges()]
     values = ", ".join(

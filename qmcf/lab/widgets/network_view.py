@@ -10,8 +10,9 @@ from qmcf.balance import excess_of
 from qmcf.certificate import minimiser
 from qmcf.dual.ascent import ascend
 from qmcf.dual.lagrangian import Lagrangian
+from qmcf.dual.primal_dual import PrimalDual
 from qmcf.dual.rules import Nesterov
-from qmcf.dual.schemes import Restarted, first_step
+from qmcf.dual.schemes import Restarted, as_scheme, first_step
 from qmcf.flows.projection import min_norm, tie_margin
 from qmcf.lab.plots.network import Positions, draw_network, is_drawable, layout
 from qmcf.lab.style import BLUE, VERMILION
@@ -27,7 +28,9 @@ TIE = 0.05  # a linear arc whose reduced cost is within this share of a typical 
 class NetworkView(Panel):
     """See `network_view`. `imbalance` has the norm at each stage, then the solution's."""
 
-    def __init__(self, solution: Solution, method: Restarted | None, positions: Positions) -> None:
+    def __init__(
+        self, solution: Solution, method: Restarted | PrimalDual | None, positions: Positions
+    ) -> None:
         super().__init__(9.0, 4.6, "network")
         self.solution, problem = solution, solution.problem
         self._points = layout(problem, positions) if positions is not None or is_drawable(problem) else None
@@ -35,7 +38,11 @@ class NetworkView(Panel):
         self.imbalance: Floats = np.empty(0)
         if np.isfinite(solution.objective):
             self._dual = Lagrangian(problem)._finite
-            self._potentials = ascend(self._dual, method or self._gentle_method()).stage_potentials
+            # A method that would never end by itself stops once L is as good as the solution's.
+            scheme = as_scheme(method or self._gentle_method())
+            enough = solution.lower_bound - 1e-9 * max(1.0, abs(solution.objective))
+            limits: Any = {} if isinstance(scheme, Restarted) else {"max_iter": 20_000, "target": enough}
+            self._potentials = ascend(self._dual, scheme, **limits).stage_potentials
             flows = (self._flow(stage) for stage in range(len(self._potentials) + 1))
             self.imbalance = np.array(
                 [np.linalg.norm(excess_of(network_of(problem), flow)) for flow in flows]
@@ -95,7 +102,7 @@ class NetworkView(Panel):
 
 
 def network_view(
-    subject: Problem | Solution, method: Restarted | None = None, positions: Positions = None
+    subject: Problem | Solution, method: Restarted | PrimalDual | None = None, positions: Positions = None
 ) -> NetworkView:
     """The network at each stage of a restarted method, ending with the certified solution.
 

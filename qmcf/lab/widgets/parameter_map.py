@@ -13,6 +13,7 @@ from qmcf._support.checks import check_count
 from qmcf._support.errors import InputError, require
 from qmcf.dual.ascent import ascend
 from qmcf.dual.lagrangian import Lagrangian
+from qmcf.dual.primal_dual import PrimalDual
 from qmcf.dual.rules import Nesterov, Range, Rule, parameter
 from qmcf.dual.schemes import Restarted, first_step
 from qmcf.lab.plots.convergence import reference_optimum, relative_error
@@ -27,7 +28,13 @@ class ParameterMap(Panel):
     """See `parameter_map`. `errors[i, j]` is the error at `y_values[i]` and `x_values[j]`."""
 
     def __init__(
-        self, problem: Problem, method: Restarted, x: str, y: str, points: int, ranges: dict[str, Range]
+        self,
+        problem: Problem,
+        method: Restarted | PrimalDual,
+        x: str,
+        y: str,
+        points: int,
+        ranges: dict[str, Range],
     ) -> None:
         super().__init__(7.0, 4.6, "map")
         self._dual, self._optimum = Lagrangian(problem), reference_optimum(problem)
@@ -58,11 +65,7 @@ class ParameterMap(Panel):
         )
 
         def outcome(values: dict[str, float]) -> tuple[float, bool]:
-            own = {name: value for name, value in values.items() if name in self._method.rule.ranges()}
-            schedule: Any = {
-                n: round(v) if n == "iterations" else v for n, v in values.items() if n not in own
-            }
-            method = replace(self._method, rule=self._method.rule.replace(**own), **schedule)
+            method = _changed(self._method, values)
             with np.errstate(all="ignore"):
                 run = ascend(self._dual, method, stop=stop.is_set)
             return (
@@ -99,16 +102,33 @@ class ParameterMap(Panel):
                 ticks, [f"{values[k]:.{4 if 0.9 < values[k] < 1 else 2}g}" for k in ticks], fontsize=8
             )
             axis.set_label_text(as_text(name))
-        stages = f"{self._method.stages} stages" + f" of {self._method.iterations}" * (
-            "iterations" not in (x, y)
+        method, length = self._method, f"{self._method.iterations} iterations" * ("iterations" not in (x, y))
+        title = (
+            ["PrimalDual"]
+            if isinstance(method, PrimalDual)
+            else [type(method.rule).__name__, f"{method.stages} stages"]
         )
-        axes.set_title(as_text(f"{type(self._method.rule).__name__}, {stages}"))
+        axes.set_title(as_text(", ".join([*title, length] if length else title)))
         axes.grid(False)
+
+
+def _changed(method: Restarted | PrimalDual, values: dict[str, float]) -> Restarted | PrimalDual:
+    own = (
+        {}
+        if isinstance(method, PrimalDual)
+        else {n: v for n, v in values.items() if n in method.rule.ranges()}
+    )
+    rest: Any = {n: round(v) if n == "iterations" else v for n, v in values.items() if n not in own}
+    return (
+        replace(method, **rest)
+        if isinstance(method, PrimalDual)
+        else replace(method, rule=method.rule.replace(**own), **rest)
+    )
 
 
 def parameter_map(
     problem: Problem,
-    method: Rule | Restarted | None = None,
+    method: Rule | Restarted | PrimalDual | None = None,
     x: str = "alpha",
     y: str | None = None,
     points: int = 9,
@@ -116,16 +136,23 @@ def parameter_map(
 ) -> ParameterMap:
     """A heat map of the final error over two of the rule's parameters, "decay" or "iterations".
 
-    A bare rule (Nesterov by default) runs 12 stages of 200. `ranges` overrides the span of an axis.
+    A bare rule (Nesterov by default) runs 12 stages of 200, and `PrimalDual` 200 iterations.
+    `ranges` overrides the span of an axis.
     """
-    if not isinstance(method, Restarted):
-        method = Restarted(Nesterov() if method is None else method, stages=12, iterations=200)
     check_count("points", points, 2)
-    own = method.rule.ranges()
-    spans = own | {name: span for name, span in SCHEDULE.items() if name not in own}
-    if own["alpha"] == Nesterov().ranges()["alpha"]:  # the general range: narrow it to this problem's scale
-        top = 10.0 ** np.ceil(np.log10(first_step(method.rule, Lagrangian(problem))) + 1)
-        spans["alpha"] = Range(top / 1e6, top, "log")
+    if isinstance(method, PrimalDual):
+        method = method.replace(iterations=method.iterations or 200)
+        spans = method.ranges() | {"iterations": SCHEDULE["iterations"]}
+    else:
+        if not isinstance(method, Restarted):
+            method = Restarted(Nesterov() if method is None else method, stages=12, iterations=200)
+        own = method.rule.ranges()
+        spans = own | {name: span for name, span in SCHEDULE.items() if name not in own}
+        if (
+            own["alpha"] == Nesterov().ranges()["alpha"]
+        ):  # the general range: narrow it to this problem's scale
+            top = 10.0 ** np.ceil(np.log10(first_step(method.rule, Lagrangian(problem))) + 1)
+            spans["alpha"] = Range(top / 1e6, top, "log")
     y = y or next(name for name in spans if name != x)
     if unknown := [name for name in (x, y, *(ranges or ())) if name not in spans]:
         raise InputError(f"there is no parameter {unknown[0]!r}; choose from {', '.join(spans)}")

@@ -1,0 +1,105 @@
+"""Beyond the paper: a restarted primal-dual method, chosen by the name "pdhg".
+
+At a linear arc's tie, x(mu) jumps from one bound to the other, so the dual alone never settles. This method
+keeps a flow x beside mu and moves both a little, at the same cost of one pass over the arcs:
+
+    x+  = clip((x - tau * reduced_cost(mu)) / (1 + tau * quadratic), lower, upper)
+    mu+ = mu + sigma * (E (2 x+ - x) - supply)
+
+The step is Chambolle and Pock's, "A first-order primal-dual algorithm for convex problems with applications
+to imaging". `PrimalDual` credits the other ingredients; `primal_dual_kernels.py` has the arithmetic.
+"""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from qmcf._support.checks import check_count, check_number
+from qmcf._support.errors import InputError
+from qmcf._support.jit import Floats
+from qmcf.dual import oracle
+from qmcf.dual import primal_dual_kernels as kernels
+from qmcf.dual.driver import Driver, Progress
+from qmcf.dual.primal_dual_kernels import DUE, RESIDUAL, RESTARTED
+from qmcf.dual.rules import Range, parameter
+from qmcf.monitor import Stop
+from qmcf.problem import network_of
+from qmcf.solution import Status
+
+
+@dataclass(frozen=True, kw_only=True)
+class PrimalDual:
+    """The restarted primal-dual hybrid gradient method. It needs no tuning; the switches are for study."""
+
+    restarts: bool = True
+    """Begin afresh once a step has shrunk enough, as in Applegate and others' PDLP."""
+    anchor: bool = True
+    """Reflect each step and pull it towards the stage's first point: Lu and Yang's Halpern iteration."""
+    diagonal: bool = True
+    """Give each node a step that suits its number of arcs (Pock and Chambolle), not the busiest node's."""
+    weights: bool = True
+    """At a restart, shorten the steps of arcs at a bound, which lets their nodes take longer ones."""
+    balance: bool = True
+    """At a restart, adapt omega, the ratio of the two step sizes, to how far mu and x travelled (PDLP)."""
+    alpha: float = parameter(0.99, 0.05, 1.0)
+    """The share of the longest stable step."""
+    reduction: float = parameter(0.2, 0.01, 0.8, "log")
+    """The share of its first length that a step must fall to, for a restart."""
+    iterations: int | None = None
+    """It ends after so many, if given."""
+
+    def __post_init__(self) -> None:
+        for name in ("restarts", "anchor", "diagonal", "weights", "balance"):
+            if not isinstance(getattr(self, name), bool | np.bool_):
+                raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}")
+        check_number("alpha", self.alpha, 1e-6, 1)
+        check_number("reduction", self.reduction, 0, 1)
+        if self.iterations is not None:
+            check_count("iterations", self.iterations, 1)
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some parameters changed."""
+        if unknown := changes.keys() - vars(self).keys():
+            raise InputError(f"PrimalDual has no parameter {unknown.pop()!r}")
+        return dataclasses.replace(self, **changes)
+
+    def ranges(self) -> dict[str, Range]:
+        """The parameters that sliders and maps offer."""
+        return {field.name: field.metadata["range"] for field in dataclasses.fields(self) if field.metadata}
+
+    def run(self, driver: Driver) -> Iterator[Progress]:
+        """Yields at each restart and now and then between, with the flow in `driver.average`."""
+        arcs, workspace, monitor = driver.dual._arcs, driver.workspace, driver.monitor
+        place = oracle.places(network_of(driver.dual.problem))
+        state = kernels.new_state(arcs, place, workspace.point, driver.average)
+        settings = kernels.Settings(
+            bool(self.anchor), float(self.alpha), float(self.reduction) if self.restarts else -1.0
+        )
+        monitor.max_iter = min(monitor.max_iter, self.iterations or math.inf)
+
+        def iterate(trace: Floats) -> int:
+            with oracle.threads_for(workspace) as threaded:
+                loop = kernels.iterate_on_threads if threaded else kernels.iterate
+                return loop(arcs, workspace, state, settings, trace)
+
+        try:
+            while True:
+                monitor.allowance()
+                monitor.next_stage()
+                adapt = bool(self.balance), bool(self.weights), bool(self.diagonal)
+                kernels.begin_stage(arcs, workspace.point, state, *adapt)
+                while state.numbers[DUE] != RESTARTED:
+                    before, until = driver.best_value, 1.05 * monitor.iterations + 20
+                    while monitor.iterations < until and state.numbers[DUE] != RESTARTED:
+                        driver.run_slice(iterate, math.ceil(until - monitor.iterations))
+                    driver.average = kernels.next_flow(arcs, place, workspace.point, state, settings)
+                    yield Progress(driver.best_value - before, 0.0)
+                    if not 0 < state.numbers[RESIDUAL] < math.inf:
+                        raise Stop(Status.STALLED, "the iteration has come to rest")
+        except Stop:
+            driver.average = kernels.next_flow(arcs, place, workspace.point, state, settings)
+            raise
