@@ -1,6 +1,4 @@
-"""One iteration: Nesterov's against SciPy's `E @ x` plus `E.T @ mu`; two threads, pdhg and one's own against
-it.
-"""
+"""A Nesterov iteration against SciPy's products, two threads, a pdhg iteration and a rule of one's own."""
 
 from dataclasses import dataclass
 from functools import partial

@@ -56,17 +56,6 @@ def files(arcs: int, folder: Path) -> list[float]:
     return times
 
 
-def warm_start(arcs: int, field: str) -> None:
-    problem, rng = qmcf.netgen(arcs=arcs), np.random.default_rng(0)
-    values = getattr(problem, field) * rng.uniform(0.99, 1.01, len(getattr(problem, field)))
-    if field == "supply":
-        values[values < 0] *= -values[values > 0].sum() / values[values < 0].sum()
-    before, changed = qmcf.solve(problem), problem.replace(**{field: values})
-    cold, warm = best_times(lambda: qmcf.solve(changed), lambda: qmcf.solve(changed, warm_start=before))
-    steps = [qmcf.solve(changed, warm_start=start).iterations for start in (None, before)]
-    print(f"{arcs:,} arcs, 1% change in {field}: warm is {cold / warm:.1f} times faster (steps {steps})")
-
-
 def slider() -> None:
     bench = qmcf.lab.tuning_bench()
 
@@ -90,9 +79,6 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         few, _, many = (np.array(files(arcs, Path(scratch))) for arcs in (2**17, 2**20, 10 * 2**17))
     print(f"ten times the arcs take {np.round(many / few, 1)} times as long")
-    for size in (1000, 2**14, 2**17):
-        for changing in ("cost", "supply"):
-            warm_start(size, changing)
     slider()
     for name in ("rnm", "auto"):
         interrupt(qmcf.netgen(arcs=2**20, singular=2**18), name)

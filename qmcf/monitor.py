@@ -77,6 +77,7 @@ class Monitor:
 
     def log(self, value: float, norm: float, step: float, iterations: int = 1) -> None:
         """Count iterations that share one row of history."""
+        self._keep_last_row()
         self.iterations += iterations
         self.best = max(self.best, value)
         if not iterations and self._rows:  # L has become known for the last row
@@ -87,6 +88,7 @@ class Monitor:
         """Count one iteration for each row (value, norm, step) of `trace`, and keep the rows that are due."""
         first, count = self.iterations + 1, len(trace)
         self.iterations += count
+        self._next_row = max(self._next_row, first)  # another method may have run before
         best = np.fmax(np.fmax.accumulate(trace[:, 0]), self.best)
         self.best = float(best[-1])
         due = list(range(self._next_row, min(self.iterations + 1, 1000)))

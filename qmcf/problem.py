@@ -103,9 +103,8 @@ class Problem(Summarised):
         if needs_care(typed_supply, supply):
             notes += reconcile(typed_supply, supply, components_of(usable))
 
-        public = network._replace(tail=tail.view(np.int32), head=head.view(np.int32))
-        vars(self).update({field: _read_only(values) for field, values in zip(DATA, public, strict=True)})
         vars(self).update(
+            _public_arrays(network),
             _network=usable,
             name=str(name),
             node_labels=_labels("node_labels", node_labels, nodes),
@@ -208,9 +207,7 @@ def problem_of(net: Network) -> Problem:
     """The inverse of `network_of`, for the package's own networks: nothing is checked or copied."""
     problem = object.__new__(Problem)
     labels = {"node_labels": range(len(net.supply)), "arc_labels": range(len(net.cost))}
-    vars(problem).update(
-        zip(DATA, map(_read_only, net), strict=True), _network=net, name="", notes=(), **labels
-    )
+    vars(problem).update(_public_arrays(net), _network=net, name="", notes=(), **labels)
     return problem
 
 
@@ -315,6 +312,7 @@ def _labels(field: str, labels: Iterable[Hashable] | None, count: int) -> tuple[
     return kept
 
 
-def _read_only(values: Any) -> Any:
-    # Through a read-only buffer, so that the flag cannot be set back.
-    return np.frombuffer(memoryview(values).toreadonly(), values.dtype)
+def _public_arrays(net: Network) -> dict[str, Any]:
+    """Views through a read-only buffer, so that the flag cannot be set back."""
+    kinds = zip(DATA, net, (np.int32, np.int32, *[np.float64] * 5), strict=True)
+    return {field: np.frombuffer(memoryview(values).toreadonly(), kind) for field, values, kind in kinds}

@@ -38,6 +38,9 @@ class Answer(NamedTuple):
 class Task:
     """A method reads `net`, reports to `monitor` and calls `offer`, which ends the run at a proof."""
 
+    is_part = False
+    """Whether it is only a related problem, solved on the way to the user's."""
+
     def __init__(
         self,
         given: Network,

@@ -5,6 +5,7 @@ rules are compiled at once and cached on disk. One's own is compiled when a run 
 and only if its compiled step gives what the Python one does.
 """
 
+import contextlib
 import copy
 import math
 import threading
@@ -179,7 +180,9 @@ def _surroundings(function: Any) -> tuple[Any, ...]:
         names |= set(code.co_names)
         codes += [constant for constant in code.co_consts if isinstance(constant, type(code))]
     found = [function.__globals__.get(name) for name in sorted(names)]
-    found += [cell.cell_contents for cell in function.__closure__ or ()]
+    for cell in function.__closure__ or ():
+        with contextlib.suppress(ValueError):  # an empty cell
+            found.append(cell.cell_contents)
     found += [
         vars(module).get(name) for module in found if isinstance(module, ModuleType) for name in sorted(names)
     ]

@@ -89,7 +89,7 @@ def _primal_dual_allowance(task: Task, movable: MovableArcs) -> int:
     wins.
     """
     net = movable.net
-    if not 50_000 <= len(net.cost) <= 20 * len(net.supply):
+    if task.is_part or not 50_000 <= len(net.cost) <= 20 * len(net.supply):
         return 0
     if task.tol >= 1e-5:
         return 300

@@ -56,9 +56,7 @@ def run_linear(task: Task, on_lattice: Lattice) -> None:
 
 
 def sift(task: Task, net: Network, flow: Floats | None = None, guess: Floats | None = None) -> Sifted | None:
-    """Solve on a working set, which a warm start chooses, or else a sample of a transport problem; or give
-    None.
-    """
+    """Solve on a working set, chosen by a warm start or by sampling; None if neither is possible."""
     if flow is None or guess is None:
         flow, guess = None, sampled_potentials(net, lambda sample: _solve_sample(task, sample))
     if guess is None:
@@ -99,7 +97,7 @@ def _solve_sample(task: Task, sample: Network) -> Floats | None:
 
 
 def _try_shortest_paths(task: Task) -> bool:
-    """Go on only while the searches stay local, or are few. Say whether they ran to the end."""
+    """Go on only while the searches stay local, or are few. Say whether they were kept."""
     net, arcs, searches = task.net, len(task.net.cost), 0
     fewer, more = sorted(np.count_nonzero(sign * net.supply > 0) for sign in (1, -1))
     if more > 100 + 8 * fewer and net.cost.min() >= 0:  # all paths would meet at the same few nodes
@@ -108,15 +106,11 @@ def _try_shortest_paths(task: Task) -> bool:
     for count in paths.searches(arcs, task.monitor.allowance):
         task.count(count, paths.unrouted())
         searches, passes, routed = searches + count, paths.work / arcs, paths.routed_share()
-        are_local = searches > min(20 * passes, 500) and max(paths.finished_share, routed) >= min(
-            passes / 4, 0.5 + passes / 100, 0.9
-        )
-        are_few = searches <= 20 * passes and routed >= min(passes / 20, 0.2 + passes / 200)
         if passes > checked + 20:  # the last searches are the longest; simplex finishes if they would be many
             if routed > 0.9 and (1 - routed) * (passes - checked) > 100 * (routed - before):
                 break
             checked, before = passes, routed
-        if passes >= 1 and paths.finished_share < 1 and not (are_local or are_few):
+        if passes >= 1 and not _is_promising(searches, passes, paths.finished_share, routed):
             return False
     task.use("shortest paths")
     flow, potential = paths.flow(), paths.potential()
@@ -124,6 +118,13 @@ def _try_shortest_paths(task: Task) -> bool:
         _offer(task, flow, potential)
     run_simplex(task, flow, potential)
     return True
+
+
+def _is_promising(searches: int, passes: float, finished: float, routed: float) -> bool:
+    """After so many passes' worth of edges, with these shares of the sources and of their excess done."""
+    if searches > min(20 * passes, 500):  # many short searches: most of the job has to go quickly
+        return max(finished, routed) >= min(passes / 4, 0.5 + passes / 100, 0.9)
+    return finished == 1 or routed >= min(passes / 20, 0.2 + passes / 200)  # a few long ones
 
 
 def _pivot(task: Task, simplex: Simplex, slices: int = -1) -> bool:

@@ -15,6 +15,8 @@ Method = Callable[[Task], None]
 class _Part(Task):
     """A related problem, whose steps count for the whole but say nothing about its L."""
 
+    is_part = True
+
     def report(self, potential: Floats, norm: float, step: float, iterations: int = 1) -> None:
         self.potential = potential
         self.count(iterations, norm, step)

@@ -45,6 +45,8 @@ def sampled_potentials(net: Network, solve: Callable[[Network], Floats | None]) 
     if coarse is None:
         return None
     potential = np.where(sources, -np.inf, np.inf)
+    if nodes < len(potential):  # a node with no supply may be on either side
+        potential[net.tail] = -np.inf
     potential[kept] = coarse
     _interpolate(net, kept, potential)
     return np.where(np.isfinite(potential), potential, 0.0)

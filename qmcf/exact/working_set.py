@@ -51,9 +51,7 @@ class WorkingSet:
 
 @kernel
 def _first_arcs(net: Network) -> tuple[Bools, Ints, bool]:
-    """Which arcs can never be added later, those of them that can carry flow, and if any other runs
-    backwards.
-    """
+    """The arcs that cannot be added later, those of them in the set, and if another runs backwards."""
     falls = False
     taken, arcs, count = np.empty(len(net.cost), np.bool_), np.empty(len(net.cost), np.uint32), 0
     for j in range(len(taken)):

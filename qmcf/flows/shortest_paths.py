@@ -47,9 +47,7 @@ class ShortestPaths(WholeNetwork):
         self._supplied = self._excess()
 
     def searches(self, edges: int, allowance: Callable[[int], int] = int) -> Iterator[int]:
-        """Search in slices of about so many edges, and at most `allowance(wanted)` searches; yield each
-        count.
-        """
+        """Yield the searches in each slice: about so many edges, and no more than `allowance` gives."""
         nodes = len(self.graph.excess)
         # A random order keeps the last excesses from all lying on one side of the last deficits.
         order = np.random.default_rng(0).permutation(np.flatnonzero(self.graph.excess > 0)).astype(np.uint32)

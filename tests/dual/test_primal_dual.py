@@ -76,6 +76,9 @@ def test_auto_tries_it_for_a_few_digits_of_a_large_sparse_network():
     p = qmcf.random_problem(6000, 60_000, singular=0.5)
     s = qmcf.solve(p, tol=1e-4)
     assert s.method == "pdhg" and s.status == "optimal" and qmcf.verify(s)
+    after_newton = qmcf.solve(qmcf.grid_problem(120), tol=1e-4)
+    assert after_newton.method.startswith("newton + pdhg") and qmcf.verify(after_newton)
+    assert (np.diff(after_newton.history.iteration) > 0).all()
 
 
 def test_a_large_infeasible_network_ends_with_its_cut():

@@ -76,6 +76,8 @@ def test_a_working_set_meets_closed_arcs_limits_and_infeasibility(gamma):
         .any()
     )
     proved(p.replace(upper=p.supply.max() / 20))
+    sparse = p.supply * (np.arange(p.nodes) % 3 > 0)
+    proved(p.replace(supply=sparse / np.where(sparse > 0, sparse.clip(0).sum(), (-sparse).clip(0).sum())))
     starved = p.replace(upper=np.where(p.head == p.nodes - 1, 1e-6, np.inf))
     assert_cut(starved, qmcf.solve(starved))
     stopped = qmcf.solve(p, max_iter=5)
