@@ -315,4 +315,4 @@ def _labels(field: str, labels: Iterable[Hashable] | None, count: int) -> tuple[
 def _public_arrays(net: Network) -> dict[str, Any]:
     """Views through a read-only buffer, so that the flag cannot be set back."""
     kinds = zip(DATA, net, (np.int32, np.int32, *[np.float64] * 5), strict=True)
-    return {field: np.frombuffer(memoryview(values).toreadonly(), kind) for field, values, kind in kinds}
+    return {field: np.frombuffer(values.data.toreadonly(), kind) for field, values, kind in kinds}
