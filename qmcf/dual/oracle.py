@@ -125,13 +125,18 @@ def scatter(group_tail: Ints, head: Ints, x: Floats, offset: Any, count: Any, ou
 
 
 @vector_kernel
+def share_range(groups: int, share: int, shares: int) -> tuple[np.uint64, np.uint64]:
+    """Where one thread's arcs begin and end, in whole groups."""
+    return np.uint64(groups * share // shares * GROUP), np.uint64(groups * (share + 1) // shares * GROUP)
+
+
+@vector_kernel
 def _evaluate_share(
     arcs: Arcs, point: Floats, subgradient: Floats, x: Floats, share: int, shares: int
 ) -> float:
     group_tail, head, _, cost, quadratic, lower, upper = arcs
     block = np.uint64(BLOCK)
-    begin = np.uint64(len(group_tail) * share // shares * GROUP)
-    end = np.uint64(len(group_tail) * (share + 1) // shares * GROUP)
+    begin, end = share_range(len(group_tail), share, shares)
     for v in range(len(point)):
         subgradient[v] = 0.0
     value = 0.0

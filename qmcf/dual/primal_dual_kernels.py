@@ -12,7 +12,7 @@ import numpy as np
 from numba import prange
 
 from qmcf._support.jit import Floats, Ints, kernel, parallel_kernel, signed, vector_kernel, with_globals
-from qmcf.dual.oracle import BLOCK, GROUP, Arcs, Workspace, collect, gather, scatter
+from qmcf.dual.oracle import BLOCK, GROUP, Arcs, Workspace, collect, gather, scatter, share_range
 
 OMEGA, IN_STAGE, IN_RUN, FIRST_RESIDUAL, RESIDUAL, DUE = range(6)
 GOING, LAST_STEP, RESTARTED = range(3)  # the values of DUE. A stage ends with a plain step, to z+ itself
@@ -108,8 +108,7 @@ def _step_share(
     """
     group_tail, head, _, cost, quadratic, lower, upper = arcs
     block = np.uint64(BLOCK)
-    begin = np.uint64(len(group_tail) * share // shares * GROUP)
-    end = np.uint64(len(group_tail) * (share + 1) // shares * GROUP)
+    begin, end = share_range(len(group_tail), share, shares)
     for v in range(len(point)):
         outflow[v] = 0.0
     value = moved = 0.0
