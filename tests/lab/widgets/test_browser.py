@@ -95,8 +95,10 @@ def changes(page, panel, before):
 def test_a_slider_changes_the_plot_the_numbers_and_the_code(page):
     bench = page.locator(".qmcf-bench")
     status = bench.locator(".qmcf-status")
-    expect(status).to_contain_text("After 10,000 iterations")
-    picture, value = pixels(bench), status.inner_text().partition("L = ")[2]
+    # The status also passes through "Running", so the number is taken from the very text that matched.
+    finished = "(node) => node.innerText.match(/After 10,000 iterations.*L = (.+)/)?.[1]"
+    value = page.wait_for_function(finished, arg=status.element_handle()).json_value()
+    picture = pixels(bench)
     bench.get_by_role("button", name="Pin", exact=True).click()
     assert changes(page, bench, picture)
     picture = pixels(bench)
