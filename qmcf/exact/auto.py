@@ -23,6 +23,7 @@ from qmcf.exact.newton import run_newton, try_from_warm_start, try_newton
 from qmcf.exact.refinement import is_resolved, solve_capped
 from qmcf.exact.sampling import is_transport
 from qmcf.exact.scales import scales_of
+from qmcf.graph.connectivity import is_shallow
 from qmcf.monitor import Stop
 from qmcf.solution import Status
 from qmcf.task import Task
@@ -85,12 +86,10 @@ def _second_order(task: Task, name: str, ordering: str | None, persistent: bool)
 
 
 def _primal_dual_allowance(task: Task, movable: MovableArcs) -> int:
-    """The iterations that "pdhg" may try first: about half an interior-point solve's time, where it often
-    wins.
-    """
+    """The iterations that "pdhg" may try first, where it often wins: half an interior-point solve's time."""
     net = movable.net
     if task.is_part or not 50_000 <= len(net.cost) <= 20 * len(net.supply):
         return 0
-    if task.tol >= 1e-5:
-        return 300
+    if task.tol >= 1e-5:  # prices travel one arc an iteration, so on a grid the try is lost time
+        return 300 if is_shallow(len(net.supply), net.tail, net.head, 30) else 0
     return 500 if net.quadratic.all() and "Cholesky" not in movable.solver_name else 0

@@ -81,3 +81,19 @@ def components(nodes: int, tail: Ints, head: Ints, usable: Bools) -> Ints:
     for v in range(nodes):
         leader[v] = leader[leader[v]]
     return leader
+
+
+@kernel
+def is_shallow(nodes: int, tail: Ints, head: Ints, hops: int) -> bool:
+    """Whether the first arc's whole component lies within so many arcs of it."""
+    level = np.full(nodes, hops + 1, np.int32)
+    level[tail[0]] = 0
+    for hop in range(hops + 1):
+        found = False
+        for j in range(len(tail)):
+            one, other = level[tail[j]], level[head[j]]
+            if min(one, other) == hop and max(one, other) > hop:
+                level[tail[j] if one > hop else head[j]], found = hop + 1, True
+        if not found:
+            return True
+    return False
