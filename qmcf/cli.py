@@ -67,7 +67,14 @@ def _solve(options: argparse.Namespace) -> int:
     )
     if options.json:
         cut, cycle = solution.cut, solution.cycle
-        found = {"method": solution.method, "message": solution.message, "notes": problem.notes}
+        found: dict[str, Any] = {
+            "method": solution.method,
+            "message": solution.message,
+            "notes": problem.notes,
+        }
+        if options.slack and math.isfinite(solution.objective):
+            left = zip(problem.node_labels, solution.left.tolist(), strict=False)
+            found["left"] = {label: amount for label, amount in left if amount}
         proof = (
             {"nodes": [problem.node_labels[v] for v in cut.nodes], "shortfall": cut.shortfall} if cut else {}
         )
@@ -128,7 +135,10 @@ def _problem(options: argparse.Namespace) -> qmcf.Problem:
     if name.lower().startswith("netgen-") and not Path(name).suffix and not Path(name).exists():
         _refuse_file_options(options)
         return qmcf.netgen(name).replace(notes=["generated from the name, with no file or .qfc"])
-    return qmcf.read(name, options.nodes, qfc=options.qfc, decimal=options.decimal, encoding=options.encoding)
+    problem = qmcf.read(
+        name, options.nodes, qfc=options.qfc, decimal=options.decimal, encoding=options.encoding
+    )
+    return problem.with_slack() if options.slack else problem
 
 
 def _refuse_file_options(options: argparse.Namespace) -> None:
@@ -182,6 +192,9 @@ def _parser() -> argparse.ArgumentParser:
     reading.add_argument("--qfc", metavar="FILE", help="quadratic costs, if not in the .qfc beside the file")
     reading.add_argument("--decimal", metavar="MARK", help="'.' or ',', where a CSV file leaves it in doubt")
     reading.add_argument("--encoding", help="of the CSV files, such as cp1250")
+    reading.add_argument(
+        "--slack", action="store_true", help="meet the smaller of supply and demand, and leave the rest"
+    )
     solving = _Parser(add_help=False)
     solving.add_argument("--tol", type=float, default=1e-8, help="the relative gap to reach (default 1e-8)")
     solving.add_argument("--max-iter", type=float, metavar="N", help="stop after this many iterations")
@@ -202,7 +215,7 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument(
         "--ordering", choices=ORDERINGS, help="for --method ipm: sparse Cholesky in this order"
     )
-    solve.add_argument("--out", metavar="CSV", help="write each arc's flow and reduced cost")
+    solve.add_argument("--out", metavar="CSV", help="write each arc's flow, reduced cost and capacity price")
     solve.add_argument("--prices", metavar="CSV", help="write each node's price")
     solve.add_argument("--save", metavar="JSON", help="save the solution with its problem, for verify")
     solve.add_argument("--plot", metavar="PNG", help="write the convergence plot")

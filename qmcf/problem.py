@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import math
 from collections.abc import Hashable, Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
@@ -23,6 +24,7 @@ MAX_NODES = 2**26
 MAX_ARCS = 2**28
 MAX_MAGNITUDE = 1e100  # a flow squared times a cost must still be a finite number
 DATA = ("tail", "head", "supply", "cost", "quadratic", "lower", "upper")
+SLACK = "(slack)"  # the label of the node that `with_slack` adds; a saved problem is known by it
 
 
 class Network(NamedTuple):
@@ -132,6 +134,30 @@ class Problem(Summarised):
             arguments["notes"] = [note for note in self.notes if not str(note).startswith(NOTES)]
         return Problem(**arguments | changes)
 
+    def with_slack(self) -> Problem:
+        """A problem in which the smaller of the total supply and the total demand is met in full.
+
+        The rest stays where that is cheapest, and a solution's `left` says where. One node is added after
+        yours, and after your arcs a free one between it and each node of the larger side.
+        """
+        surplus = math.fsum(self.supply.tolist())
+        rounding = 2**-52 * np.abs(self.supply).sum() * (self.supply % 1 != 0).any()
+        if abs(surplus) <= rounding:
+            return self
+        if SLACK in self.node_labels:
+            raise InputError(f"there is a node {SLACK!r} already; call with_slack on the problem without it")
+        larger_side = np.flatnonzero(self.supply * np.sign(surplus) > 0)
+        slack, zeros = np.full_like(larger_side, self.nodes), np.zeros(len(larger_side))
+        tail, head = (larger_side, slack) if surplus > 0 else (slack, larger_side)
+        added: Any = tail, head, -surplus, zeros, zeros, zeros, np.abs(self.supply[larger_side])
+        return Problem(
+            *map(np.append, self._numbers(), added),
+            name=self.name,
+            node_labels=[*self.node_labels, SLACK],
+            arc_labels=[*self.arc_labels, *((SLACK, self.node_labels[v]) for v in larger_side.tolist())],
+            notes=self.notes,
+        )
+
     def incidence(self) -> csc_array:
         """The matrix E, with +1 at each arc's tail and -1 at its head."""
         from scipy.sparse import csc_array
@@ -201,6 +227,16 @@ def network_of(problem: Problem) -> Network:
     if not isinstance(problem, Problem):
         raise InputError(f"expected a qmcf.Problem, not a {type(problem).__name__}")
     return problem._network
+
+
+def size_without_slack(problem: Problem) -> tuple[int, int]:
+    """How many nodes and arcs are the user's own; those of `with_slack` come after them."""
+    last = problem.nodes - 1
+    if last < 0 or not isinstance(problem.node_labels[last], str) or problem.node_labels[last] != SLACK:
+        return problem.nodes, problem.arcs
+    at_slack = (problem.tail == last) | (problem.head == last)
+    own = problem.arcs - int(at_slack.sum())
+    return (last, own) if at_slack[own:].all() else (problem.nodes, problem.arcs)
 
 
 def problem_of(net: Network) -> Problem:

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qmcf._support.display import Summarised
+from qmcf._support.display import Summarised, listing
 from qmcf._support.jit import Floats, Ints
 from qmcf._support.status import Status as Status
-from qmcf.problem import Problem
+from qmcf.problem import Problem, size_without_slack
+from qmcf.sensitivity import capacity_prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +85,27 @@ class Solution(Summarised):
 
     @property
     def reduced_cost(self) -> Floats:
-        """`cost + potential[tail] - potential[head]`, for each arc."""
+        """`cost + potential[tail] - potential[head]`, for each arc. It leaves out the quadratic term."""
         return self.problem.reduced_cost(self.potential)
+
+    @property
+    def capacity_price(self) -> Floats:
+        """What more capacity on each arc would save, for each unit. It is zero unless the arc is full.
+
+        With quadratic costs this is the rate at which the saving starts. Without an optimum to improve on,
+        as for an infeasible problem, it is NaN.
+        """
+        if not np.isfinite(self.objective):
+            return np.full(self.problem.arcs, np.nan)
+        return capacity_prices(self.problem, self.flow, self.potential)
+
+    @property
+    def left(self) -> Floats:
+        """For each of your nodes, the supply (positive) or demand (negative) that `with_slack` left there."""
+        p = self.problem
+        nodes, arcs = size_without_slack(p)
+        unsent, unmet = (np.bincount(end[arcs:], self.flow[arcs:], p.nodes) for end in (p.tail, p.head))
+        return (unsent - unmet)[:nodes].astype(float)
 
     def _summary(self) -> tuple[str, list[tuple[str, str]]]:
         rows = [("status", str(self.status))]
@@ -97,6 +117,10 @@ class Solution(Summarised):
                 ("lower bound", f"{self.lower_bound:.12g}"),
                 ("gap", f"{self.gap:.1e}"),
             ]
+            if (left := self.left).any():
+                kind, where = "supply" if left.sum() > 0 else "demand", np.flatnonzero(left)
+                amounts = [f"{abs(left[v]):.10g} at {self.problem.node_labels[v]}" for v in where[:8]]
+                rows.append((f"{kind} left", listing(np.arange(len(where)), amounts)))
         if self.method:
             rows += [("method", self.method), ("iterations", f"{self.iterations:,}")]
         return "Solution", rows

@@ -179,7 +179,8 @@ def _solution(
 def _explain(problem: Problem, cut: Cut) -> str:
     total = math.fsum(problem.supply)
     if math.isclose(abs(total), cut.shortfall, rel_tol=1e-6):
-        return f"imbalance: the supplies sum to {total:+.10g}, not to 0"
+        remedy = "with_slack(), or --slack, leaves the rest where that is cheapest"
+        return f"imbalance: the supplies sum to {total:+.10g}, not to 0; {remedy}"
     nodes = listing(cut.nodes, problem.node_labels)
     plural = "s" * (len(cut.nodes) > 1)
     return f"the node{plural} {nodes} cannot be served: the shortfall is {cut.shortfall:.10g}"

@@ -1,6 +1,8 @@
 """The errors that name a user's mistake; the command line prints them as one line."""
 
 import importlib
+import inspect
+import warnings
 from typing import Any
 
 
@@ -22,3 +24,11 @@ def require(module: str, extra: str) -> Any:
             f"this needs {package}, from qmcf's '{extra}' extra: "
             f'run pip install ".[{extra}]" in a clone of qmcf'
         ) from error
+
+
+def warn(message: str) -> None:
+    """A `UserWarning` that points at the user's own line, however deep the call."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("qmcf", "networkx"):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, stacklevel=level)

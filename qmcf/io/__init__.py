@@ -2,4 +2,5 @@
 
 `dimacs.py`, `csv_files.py` and `saved.py` each hold a format, and get their text from `text.py`. A CSV file
 is cut into cells by `sheets.py`, and then joins pandas' frames in `tables.py`. `graphs.py` is for NetworkX.
+`results.py` has the columns that go back out.
 """

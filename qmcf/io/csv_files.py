@@ -14,6 +14,7 @@ from qmcf._support.errors import InputError
 from qmcf._support.files import PathLike
 from qmcf._support.jit import Floats
 from qmcf.io import tables
+from qmcf.io.results import columns_of
 from qmcf.io.sheets import Sheet, read_sheet
 from qmcf.io.text import NUMBER, file_error, quoted, shortest, writing
 from qmcf.problem import Problem
@@ -49,7 +50,7 @@ def write_csv(
     paths = [os.path.realpath(path) for path in (arcs, nodes) if path is not None]
     if not paths or len(set(paths)) < len(paths):
         raise InputError("write_csv needs a file for the arcs, a file for the nodes, or one for each")
-    arc_columns, node_columns = tables.columns_of(subject)
+    arc_columns, node_columns = columns_of(subject)
     _check_labels(node_columns["node"])
     with ExitStack() as files:
         for path, columns in ((arcs, arc_columns), (nodes, node_columns)):

@@ -1,76 +1,131 @@
 """NetworkX graphs and incidence matrices."""
 
+from collections.abc import Callable, Hashable
 from decimal import Decimal
+from itertools import chain
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qmcf._support.checks import NOT_REAL, vector
-from qmcf._support.errors import InputError, require
+from qmcf._support.errors import InputError, require, warn
+from qmcf.io.results import columns_of
 from qmcf.io.tables import ARC_COLUMNS, NODE_COLUMNS, match_columns
-from qmcf.problem import EntryError, Problem, network_of
+from qmcf.io.undirected import both_ways
+from qmcf.problem import EntryError, Problem
 from qmcf.solution import Solution
+
+Attribute = Hashable | Callable[..., Any]
+"""An attribute's name, or a function of `(u, v, data)` for an edge and of `(node, data)` for a node."""
+
+
+class Items(NamedTuple):
+    """Nodes or edges, and each one's attributes."""
+
+    labels: list[Any]
+    data: list[dict[Any, Any]]
 
 
 def from_networkx(
     graph: Any,
-    demand: str = "demand",
-    capacity: str = "capacity",
-    weight: str = "weight",
-    quadratic: str = "quadratic",
-    lower: str = "lower",
+    demand: Attribute = "demand",
+    capacity: Attribute = "capacity",
+    weight: Attribute = "weight",
+    quadratic: Attribute = "quadratic",
+    lower: Attribute = "lower",
 ) -> Problem:
-    """A problem from a `DiGraph` or `MultiDiGraph`; the other arguments name its attributes.
+    """A problem from any NetworkX graph. The other arguments name its attributes, or compute them.
 
     As in NetworkX, a positive demand is a sink, a missing capacity is no limit, and anything else missing
     is 0. Each arc's label is its edge, `(u, v)` or `(u, v, key)`.
+
+    An undirected edge carries flow either way, at `weight * |x| + quadratic * x**2 / 2`. It becomes two arcs,
+    which `to_networkx` and `to_frames` join again, with a flow that is positive from u to v.
     """
-    if not hasattr(graph, "is_directed") or not graph.is_directed():
-        raise InputError("expected a NetworkX DiGraph or MultiDiGraph; graph.to_directed() makes one")
-    edges = list(graph.edges(keys=True, data=True) if graph.is_multigraph() else graph.edges(data=True))
-    labels, index = [edge[:-1] for edge in edges], {node: v for v, node in enumerate(graph)}
-
-    def numbers(items: Any, kind: str, name: str, default: float) -> list[Any]:
-        values: list[Any] = []
-        for label, attributes in items:
-            value = attributes.get(name)
-            try:
-                if isinstance(value, np.generic) and value.dtype.kind in NOT_REAL:
-                    raise TypeError
-                number = default if value is None else float(value)
-                values.append(value if kind == "node" and isinstance(value, Real | Decimal) else number)
-            except (TypeError, ValueError, OverflowError):
-                raise InputError(f"{kind} {label!r}: {name} {value!r} is not a number") from None
-        return values
-
-    arcs = [(edge[:-1], edge[-1]) for edge in edges]
-    notes = _near_misses(
-        "edge", arcs, {"cost": weight, "upper": capacity, "quadratic": quadratic, "lower": lower}
-    )
-    notes += _near_misses("node", graph.nodes(data=True), {"supply": demand, "demand": demand})
     try:
-        return Problem(
-            [index[edge[0]] for edge in edges],
-            [index[edge[1]] for edge in edges],
-            [_negated(amount) for amount in numbers(graph.nodes(data=True), "node", demand, 0.0)],
-            numbers(arcs, "edge", weight, 0.0),
-            numbers(arcs, "edge", quadratic, 0.0),
-            numbers(arcs, "edge", lower, 0.0),
-            numbers(arcs, "edge", capacity, np.inf),
-            name=graph.name,
-            node_labels=index,
-            arc_labels=labels,
-            notes=notes,
-        )
+        return read_graph(graph, demand, capacity, weight, quadratic, lower)
     except EntryError as error:
-        where = (
-            f"node {list(index)[error.index]!r}"
-            if error.field == "supply"
-            else f"edge {labels[error.index]!r}"
-        )
-        raise InputError(f"{where}: {error.cause}") from None
+        raise InputError(f"{place_of(graph, error)}: {error.cause}") from None
+
+
+def read_graph(
+    graph: Any,
+    demand: Attribute,
+    capacity: Attribute,
+    weight: Attribute,
+    quadratic: Attribute,
+    lower: Attribute,
+) -> Problem:
+    """`from_networkx`, with a wrong entry left as an `EntryError`."""
+    edges, nodes = edges_of(graph), Items(list(graph), list(graph.nodes.values()))
+    index = {node: v for v, node in enumerate(graph)}
+    notes = unread_on_edges(
+        edges, weight, demand, {"upper": capacity, "quadratic": quadratic, "lower": lower}
+    )
+    notes += _near_misses("node", _names(nodes), {"supply": demand, "demand": demand})
+    for note in notes:
+        warn(note)
+    problem = Problem(
+        [index[edge[0]] for edge in edges.labels],
+        [index[edge[1]] for edge in edges.labels],
+        [_negated(amount) for amount in numbers_on("node", nodes, demand, 0.0)],
+        numbers_on("edge", edges, weight, 0.0),
+        numbers_on("edge", edges, quadratic, 0.0),
+        numbers_on("edge", edges, lower, 0.0),
+        numbers_on("edge", edges, capacity, np.inf),
+        name=graph.name,
+        node_labels=index,
+        arc_labels=edges.labels,
+        notes=notes,
+    )
+    return problem if graph.is_directed() else both_ways(problem, np.arange(problem.arcs))
+
+
+def edges_of(graph: Any) -> Items:
+    data = edge_data(graph)
+    return Items([*graph.edges], data)
+
+
+def edge_data(graph: Any) -> list[dict[Any, Any]]:
+    """Each edge's attributes, in the order of `graph.edges`."""
+    if not hasattr(graph, "is_directed"):
+        raise InputError(f"expected a NetworkX graph, not a {type(graph).__name__}")
+    if not graph.is_directed():
+        return [edge[-1] for edge in graph.edges(data=True)]
+    # Several times faster than the view of the edges, which would take longer than the solve.
+    found = [data for _, neighbours in graph.adjacency() for data in neighbours.values()]
+    return [data for parallel in found for data in parallel.values()] if graph.is_multigraph() else found
+
+
+def place_of(graph: Any, error: EntryError) -> str:
+    if error.field == "supply":
+        return f"node {list(graph)[error.index]!r}"
+    return f"edge {edges_of(graph).labels[error.index]!r}"
+
+
+def numbers_on(kind: str, items: Items, attribute: Attribute, default: float) -> list[Any]:
+    """Each item's value, in its own type where that is a number's."""
+    if callable(attribute):
+        values = [
+            attribute(*(label[:2] if kind == "edge" else [label]), data)
+            for label, data in zip(*items, strict=True)
+        ]
+    else:
+        values = [default if (value := data.get(attribute)) is None else value for data in items.data]
+    if set(map(type, values)) <= {int, float} and max(map(abs, set(values) - {np.inf}), default=0) < 1e300:
+        return values
+    for position, value in enumerate(values):
+        try:
+            if isinstance(value, np.generic) and value.dtype.kind in NOT_REAL:
+                raise TypeError
+            number = float(value)
+        except (TypeError, ValueError, OverflowError):
+            name = getattr(attribute, "__name__", attribute)
+            raise InputError(f"{kind} {items.labels[position]!r}: {name} {value!r} is not a number") from None
+        values[position] = value if isinstance(value, Real | Decimal) else number
+    return values
 
 
 def _negated(amount: Any) -> Any:
@@ -78,57 +133,73 @@ def _negated(amount: Any) -> Any:
     return -int(amount) if isinstance(amount, np.integer) else 0 - amount
 
 
-def _near_misses(kind: str, items: Any, read_from: dict[str, str]) -> list[str]:
-    """Notes on attributes that a table would use and NetworkX's names leave out, such as `cost`."""
-    names = list(dict.fromkeys(name for _, attributes in items for name in attributes))
+def unread_on_edges(
+    edges: Items, weight: Attribute, demand: Attribute, others: dict[str, Attribute]
+) -> list[str]:
+    """Notes on the attributes that were probably meant to count."""
+    names, read = _names(edges), [weight, demand, *others.values()]
+    notes = _near_misses("edge", [name for name in names if name != weight], others)
+    if weight is not None and not callable(weight) and weight not in names:
+        notes += [
+            f"the edge attribute {name!r} is not used; {weight!r} is"
+            for name in names
+            if name not in [*read, "quadratic", "lower"]
+            and any(
+                isinstance(x := data.get(name), Real | Decimal) and type(x) is not bool for data in edges.data
+            )
+        ]
+    if demand in names and demand not in [weight, *others.values()]:
+        notes.append(f"{demand!r} on an edge is not used; it belongs on the nodes")
+    return notes
+
+
+def _names(items: Items) -> list[Any]:
+    return list(dict.fromkeys(chain.from_iterable(items.data)))
+
+
+def _near_misses(kind: str, names: list[Any], read_from: dict[str, Attribute]) -> list[str]:
+    """Notes on attributes that a table would use and NetworkX's names leave out, such as `supply`."""
     found = match_columns(names, ARC_COLUMNS | NODE_COLUMNS)
     return [
         f"the {kind} attribute {names[place]!r} is not used; {used!r} is"
         for field, used in read_from.items()
-        if used not in names
+        if used is not None and used not in names and not callable(used)
         for place in found.get(field, ())
         if names[place] not in read_from.values()
     ]
 
 
 def to_networkx(subject: Problem | Solution) -> Any:
-    """A `DiGraph`, or a `MultiDiGraph` where arcs are parallel or came from one.
+    """A graph of the kind that the problem came from; a `MultiDiGraph` where arcs are parallel.
 
-    A solution adds `flow` and `reduced_cost` to the edges and `price` to the nodes.
+    A solution adds the results of `to_frames`. On an undirected edge, `flow` is positive away from `tail`.
     """
     networkx = require("networkx", "lab")
-    problem = subject.problem if isinstance(subject, Solution) else subject
-    network_of(problem)
-    on_nodes = {"demand": 0.0 - problem.supply}
-    on_arcs = {
-        "weight": problem.cost,
-        "quadratic": problem.quadratic,
-        "lower": problem.lower,
-        "capacity": problem.upper,
-    }
-    if isinstance(subject, Solution):
-        on_nodes["price"] = subject.potential
-        on_arcs |= {"flow": subject.flow, "reduced_cost": subject.reduced_cost}
-
-    labels = problem.node_labels
-    if isinstance(labels, tuple) and None in labels:
+    arcs, nodes = columns_of(subject, tidy=False)
+    if None in nodes["node"]:
         raise InputError("NetworkX has no node None; rename it")
-    edges: list[Any] = [
-        (labels[t], labels[h]) for t, h in zip(problem.tail.tolist(), problem.head.tolist(), strict=True)
-    ]
-    named = zip(problem.arc_labels, edges, strict=True)
-    keyed = bool(edges) and all(
-        type(label) is tuple and len(label) == 3 and label[:2] == edge for label, edge in named
+    if bounded := np.count_nonzero(arcs["lower"]):
+        warn(f"NetworkX's own solvers ignore 'lower', which is not 0 on {bounded:,} of the edges")
+    undirected = arcs.pop("undirected", np.zeros(1))
+    if undirected.any() and not undirected.all():
+        raise InputError("a NetworkX graph cannot hold both directed and undirected edges")
+
+    edges: list[Any] = list(zip(arcs.pop("tail"), arcs.pop("head"), strict=True))
+    labels = arcs.pop("arc", [])
+    keyed = bool(labels) and all(
+        type(label) is tuple and len(label) == 3 and label[:2] == edge
+        for label, edge in zip(labels, edges, strict=True)
     )
-    kind = networkx.MultiDiGraph if keyed or len(set(edges)) < len(edges) else networkx.DiGraph
-    graph = kind(name=problem.name)
-    for v, label in enumerate(labels):
-        graph.add_node(label, **{name: plain_number(values[v]) for name, values in on_nodes.items()})
-    for j, edge in enumerate(problem.arc_labels if keyed else edges):
-        data = {
-            name: plain_number(x[j]) for name, x in on_arcs.items() if name != "capacity" or x[j] < np.inf
-        }
-        graph.add_edge(*edge, **data)  # type: ignore[misc]
+    is_multi = keyed or len(set(map(frozenset, edges) if undirected.any() else edges)) < len(edges)
+    graph = getattr(networkx, "Multi" * is_multi + "Di" * (not undirected.any()) + "Graph")()
+    graph.name = (subject.problem if isinstance(subject, Solution) else subject).name
+    node_labels, nodes["demand"] = nodes.pop("node"), 0.0 - nodes.pop("supply")
+    for v, label in enumerate(node_labels):
+        graph.add_node(label, **{name: plain_number(values[v]) for name, values in nodes.items()})
+    arcs["weight"], arcs["capacity"] = arcs.pop("cost"), arcs.pop("upper")
+    for j, edge in enumerate(labels if keyed else edges):
+        data = {name: plain_number(x[j]) for name, x in arcs.items() if name != "capacity" or x[j] < np.inf}
+        graph.add_edge(*edge, **data, **({} if graph.is_directed() else {"tail": edge[0]}))
     return graph
 
 

@@ -1,4 +1,4 @@
-"""Tables of arcs and nodes, whether pandas frames or CSV files: their column names, and the way back."""
+"""Tables of arcs and nodes, whether pandas frames or CSV files: their column names, and their problem."""
 
 import re
 from collections.abc import Callable, Hashable, Sequence
@@ -15,8 +15,8 @@ from qmcf._support.display import listing
 from qmcf._support.errors import InputError, require
 from qmcf._support.jit import Floats, Ints
 from qmcf._support.supplies import doubts_on
-from qmcf.problem import EntryError, Problem, network_of
-from qmcf.solution import Solution
+from qmcf.io.undirected import both_ways
+from qmcf.problem import EntryError, Problem
 
 ARC_COLUMNS = {
     "tail": "from source src origin start fromnode startnode sourcenode tailnode initnode u",
@@ -26,13 +26,22 @@ ARC_COLUMNS = {
     "lower": "lb lo low min minimum lowerbound minflow mincapacity l",
     "upper": "ub capacity cap max maximum upperbound maxflow maxcapacity",
     "arc": "edge id arcid edgeid name label key",
+    "undirected": "",
 }
 NODE_COLUMNS = {
     "node": "id name label vertex nodeid nodename",
     "supply": "balance netsupply b",
     "demand": "",
 }
-DEFAULTS = {"cost": 0.0, "quadratic": 0.0, "lower": 0.0, "upper": np.inf, "supply": 0, "demand": 0}
+DEFAULTS = {
+    "cost": 0.0,
+    "quadratic": 0.0,
+    "lower": 0.0,
+    "upper": np.inf,
+    "undirected": 0,
+    "supply": 0,
+    "demand": 0,
+}
 
 
 class Table(NamedTuple):
@@ -108,7 +117,7 @@ def assemble(arcs: Table, nodes: Table | None, name: str = "") -> Problem:
     if "quadratic" not in arcs.columns:
         notes.append("no column 'quadratic', so every arc is linear")
     try:
-        return Problem(
+        problem = Problem(
             tail,
             head,
             supply,
@@ -118,6 +127,8 @@ def assemble(arcs: Table, nodes: Table | None, name: str = "") -> Problem:
             arc_labels=arcs.columns.get("arc"),
             notes=notes,
         )
+        edges = np.flatnonzero(filled(arcs, "undirected"))
+        return both_ways(problem, edges) if len(edges) else problem
     except EntryError as error:
         table = nodes if nodes and error.field == "supply" else arcs
         raise InputError(f"{table.where(error.index)}: {error.cause}") from None
@@ -191,36 +202,3 @@ def _has_own_precision(values: Any) -> bool:
     if values.dtype == object:
         return all(isinstance(value, Real | Decimal) for value in values)
     return values.dtype in (np.float16, np.float32, np.int64)
-
-
-def columns_of(subject: Problem | Solution) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The columns of the arcs and of the nodes, under the user's labels."""
-    problem = subject.problem if isinstance(subject, Solution) else subject
-    network_of(problem)
-    labels = problem.node_labels
-    arcs: dict[str, Any] = (
-        {} if problem.arc_labels == range(problem.arcs) else {"arc": list(problem.arc_labels)}
-    )
-    arcs |= {field: [labels[v] for v in getattr(problem, field).tolist()] for field in ("tail", "head")}
-    nodes: dict[str, Any] = {"node": list(labels), "supply": problem.supply}
-    if isinstance(subject, Solution):
-        arcs |= {"flow": subject.flow, "reduced_cost": subject.reduced_cost}
-        nodes["price"] = subject.potential
-    return arcs | {field: getattr(problem, field) for field in ("cost", "quadratic", "lower", "upper")}, nodes
-
-
-def to_frames(subject: Problem | Solution) -> tuple[Any, Any]:
-    """Frames of the arcs and of the nodes. A solution adds `flow`, `reduced_cost` and each node's `price`."""
-    pandas = require("pandas", "lab")
-
-    def frame(columns: dict[str, Any]) -> Any:
-        # Labels of mixed types must not be converted to a common one.
-        mixed = {
-            name for name, cells in columns.items() if type(cells) is list and len(set(map(type, cells))) > 1
-        }
-        return pandas.DataFrame(
-            columns | {name: pandas.Series(columns[name], dtype=object) for name in mixed}
-        )
-
-    arcs, nodes = columns_of(subject)
-    return frame(arcs), frame(nodes)

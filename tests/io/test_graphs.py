@@ -54,7 +54,9 @@ def test_failures_raise_networkx_exceptions():
 def test_attributes_under_other_names_are_noted():
     graph = nx.DiGraph([("a", "b", {"cost": 1, "colour": "red"})])
     graph.nodes["a"]["supply"] = 1
-    assert qmcf.from_networkx(graph).notes == (
+    with pytest.warns(UserWarning):
+        problem = qmcf.from_networkx(graph)
+    assert problem.notes == (
         "the edge attribute 'cost' is not used; 'weight' is",
         "the node attribute 'supply' is not used; 'demand' is",
     )

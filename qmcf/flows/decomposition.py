@@ -1,0 +1,103 @@
+"""A flow as a sum of paths and cycles (Ahuja, Magnanti and Orlin, "Network flows", section 3.5)."""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+
+from qmcf._support.errors import InputError
+from qmcf._support.jit import Floats, Ints, kernel, signed
+from qmcf.graph.connectivity import adjacency
+from qmcf.problem import Network, network_of
+from qmcf.solution import Solution
+
+ROUNDING, IMBALANCE = 1e-14, 1e-9  # shares of an arc's flow that subtraction, or a node's balance, may leave
+
+
+class Path(NamedTuple):
+    """`amount` travels through `nodes`, along (+1) or against (-1) each of `arcs`."""
+
+    nodes: Ints
+    """One more than the arcs. A cycle ends with the node that it starts from."""
+    arcs: Ints
+    directions: Ints
+    amount: float
+    labels: list[Hashable]
+    """The nodes under their names."""
+
+    @property
+    def is_cycle(self) -> bool:
+        return bool(self.nodes[0] == self.nodes[-1])
+
+
+def paths(solution: Solution) -> list[Path]:
+    """The flow as paths from sources to sinks, and cycles, the largest amount first. They sum to the flow."""
+    if not isinstance(solution, Solution):
+        raise InputError(f"paths takes a Solution, not a {type(solution).__name__}")
+    if not np.isfinite(solution.flow).all():
+        raise InputError(f"the solution is {solution.status} and has no flow to split into paths")
+    net, names, flow = network_of(solution.problem), solution.problem.node_labels, np.array(solution.flow)
+    edges, ends, amounts = _decompose(net, flow, 0.0 if (flow % 1 == 0).all() else ROUNDING)
+    arcs, directions = edges >> 1, 1 - 2 * (edges & 1)
+    leaves = np.where(directions > 0, net.tail[arcs], net.head[arcs]).astype(np.int64)
+    enters = np.where(directions > 0, net.head[arcs], net.tail[arcs])
+    found = []
+    for k in np.argsort(-amounts, kind="stable"):
+        steps = slice(ends[k], ends[k + 1])
+        nodes = np.append(leaves[steps], enters[steps][-1])
+        labels = [names[v] for v in nodes.tolist()]
+        found.append(Path(nodes, arcs[steps], directions[steps], float(amounts[k]), labels))
+    return found
+
+
+@kernel
+def _decompose(net: Network, flow: Floats, rounding: float) -> tuple[Ints, Ints, Floats]:
+    """All the walks' edges in a row, where each walk ends in that row, and the amounts.
+
+    A walk follows flow until it meets a demand or itself, and then takes off all that it can.
+    """
+    nodes = len(net.supply)
+    slot_start, neighbour, edge = adjacency(nodes, net.tail, net.head, flow != 0)
+    remaining, excess, next_slot = np.abs(flow), net.supply.copy(), slot_start.astype(np.int64)
+    edges, ends, amounts = [signed(0)][:0], [0], [0.0][:0]
+    for j in np.flatnonzero((net.tail == net.head) & (flow != 0)):
+        edges.append(2 * j + (flow[j] < 0))
+        ends.append(len(edges))
+        amounts.append(remaining[j])
+
+    walk, visited, place = np.empty(nodes, np.int64), np.empty(nodes + 1, np.int64), np.full(nodes, -1)
+    for from_sources in (True, False):  # the second round finds the cycles that no path touched
+        for start in range(nodes):
+            while excess[start] > 0 or not from_sources:
+                v, steps = start, 0
+                while place[v] < 0 and not (from_sources and excess[v] < 0):
+                    while next_slot[v] < slot_start[v + 1]:
+                        e = signed(edge[next_slot[v]])
+                        if remaining[e >> 1] > 0 and (flow[e >> 1] < 0) == (e & 1):
+                            break
+                        next_slot[v] += 1
+                    if next_slot[v] == slot_start[v + 1]:
+                        break
+                    place[v], visited[steps], walk[steps] = steps, v, edge[next_slot[v]]
+                    v, steps = signed(neighbour[next_slot[v]]), steps + 1
+                if not steps:
+                    break
+                is_cycle, taken = place[v] >= 0, walk[max(place[v], 0) : steps]
+                is_path = from_sources and not is_cycle and excess[v] < 0
+                amount, thinnest = np.inf, np.inf
+                for e in taken:
+                    amount, thinnest = min(amount, remaining[e >> 1]), min(thinnest, abs(flow[e >> 1]))
+                if is_path:
+                    amount = min(amount, excess[start], -excess[v])
+                    excess[start] -= amount
+                    excess[v] += amount
+                for e in taken:
+                    remaining[e >> 1] -= amount
+                if amount > thinnest * (rounding if is_path or is_cycle else IMBALANCE):
+                    for e in taken:
+                        edges.append(e)
+                    ends.append(len(edges))
+                    amounts.append(amount)
+                for v in visited[:steps]:
+                    place[v] = -1
+    return np.array(edges), np.array(ends), np.array(amounts)

@@ -1,0 +1,110 @@
+"""A problem or a solution as columns, in the user's terms. Frames, CSV files and graphs all start here."""
+
+from typing import Any
+
+import numpy as np
+
+from qmcf._support.errors import require
+from qmcf._support.jit import Floats
+from qmcf.io.undirected import twins
+from qmcf.problem import Problem, network_of, size_without_slack
+from qmcf.solution import Solution
+
+Columns = dict[str, Any]
+
+
+def columns_of(subject: Problem | Solution, tidy: bool = True) -> tuple[Columns, Columns]:
+    """The columns of the arcs and of the nodes: labels as lists, and numbers as arrays.
+
+    An undirected edge has one row. A solution's slack node and arcs have none; they become the column `left`.
+    """
+    problem = subject.problem if isinstance(subject, Solution) else subject
+    network_of(problem)
+    node_count, arc_count = size_without_slack(problem)
+    has_slack = node_count < problem.nodes
+    if not isinstance(subject, Solution):
+        node_count, arc_count = problem.nodes, problem.arcs
+    edges, back = twins(problem, arc_count)
+    rows, labels = arc_count - len(back), problem.node_labels
+
+    arc_labels = list(problem.arc_labels[:rows])
+    arcs: Columns = {} if arc_labels == list(range(rows)) else {"arc": arc_labels}
+    arcs |= {end: [labels[v] for v in getattr(problem, end)[:rows].tolist()] for end in ("tail", "head")}
+    nodes: Columns = {"node": list(labels[:node_count]), "supply": problem.supply[:node_count]}
+    last: Columns = {"undirected": np.bincount(edges, minlength=rows)} if len(edges) else {}
+    if isinstance(subject, Solution):
+        found = _found(subject)
+        found = _without_noise(problem, found) if tidy else found
+        flow, reduced_cost, capacity_price = found["flow"], found["reduced_cost"], found["capacity_price"]
+        flow[edges] -= flow[back]
+        reduced_cost[edges] = np.minimum(reduced_cost[edges], reduced_cost[back])
+        capacity_price[edges] = np.maximum(capacity_price[edges], capacity_price[back])
+        arcs |= {"flow": flow[:rows], "reduced_cost": reduced_cost[:rows]}
+        last["capacity_price"] = capacity_price[:rows]
+        nodes["price"] = found["price"][:node_count]
+        nodes |= {"left": found["left"]} if has_slack else {}
+    data = {field: getattr(problem, field)[:rows] for field in ("cost", "quadratic", "lower", "upper")}
+    return arcs | data | last, nodes
+
+
+def to_frames(subject: Problem | Solution) -> tuple[Any, Any]:
+    """Frames of the arcs and of the nodes.
+
+    A solution adds `flow`, `reduced_cost` and `capacity_price` to the arcs, and `price` to the nodes, with
+    `left` after `with_slack`. A result within rounding of a short number is given as that number.
+    """
+    pandas = require("pandas", "lab")
+
+    def frame(columns: Columns) -> Any:
+        # Labels of mixed types must not be converted to a common one.
+        mixed = {
+            name for name, cells in columns.items() if type(cells) is list and len(set(map(type, cells))) > 1
+        }
+        return pandas.DataFrame(
+            columns | {name: pandas.Series(columns[name], dtype=object) for name in mixed}
+        )
+
+    arcs, nodes = columns_of(subject)
+    return frame(arcs), frame(nodes)
+
+
+def _found(solution: Solution) -> Columns:
+    names = ("flow", "reduced_cost", "capacity_price", "left")
+    return {name: np.array(getattr(solution, name)) for name in names} | {"price": solution.potential}
+
+
+def _without_noise(problem: Problem, found: Columns) -> Columns:
+    """Each result's noise is that of the numbers that it was computed from."""
+    net, price = network_of(problem), np.abs(found["price"])
+    prices = price[net.tail] + price[net.head] + np.abs(net.cost)
+    sizes = {
+        "reduced_cost": prices,
+        "capacity_price": prices,
+        "left": np.abs(problem.supply[: len(found["left"])]),
+        "price": np.sort(price)[(len(price) - 1) // 2] if len(price) else 0.0,
+    }
+    short = {name: _shortened(found[name], size) for name, size in sizes.items()}
+    return short | {"flow": tidy_flow(problem, found["flow"])}
+
+
+def tidy_flow(problem: Problem, flow: Floats) -> Floats:
+    """The flow without its rounding noise. An arc at a bound stays exactly there."""
+    net = network_of(problem)
+    through = sum(np.bincount(end, np.abs(flow), problem.nodes) for end in (problem.tail, problem.head))
+    short = _shortened(flow, np.minimum(np.take(through, net.tail), np.take(through, net.head)))
+    return np.where((flow == net.lower) | (flow == net.upper), flow, np.clip(short, net.lower, net.upper))
+
+
+def _shortened(values: Floats, size: Any) -> Floats:
+    """500.5 for 500.4999999999999, and 0 for what is left of a difference. Whole numbers and 1/3 stay."""
+    with np.errstate(all="ignore"):
+        noise, order = 2.0**-50 * size, np.ceil(np.log10(np.abs(values)))
+        short = values
+        for digits, share in ((13, 2.0**-51), (9, 1e-12)):
+            unit = 10.0 ** np.clip(digits - order, 0, 22)  # powers that a float holds exactly
+            rounded = np.round(values * unit) / unit
+            allowed = share * np.abs(values) + (
+                np.minimum(noise, 1e-10 * np.abs(values)) if digits == 9 else 0.0
+            )
+            short = np.where(np.abs(rounded - values) <= np.minimum(allowed, 1e-3), rounded, short)
+        return np.where(np.abs(values) <= np.minimum(noise, 1e-9), 0.0, short) + 0.0
