@@ -3,7 +3,13 @@ from . import lab as lab
 from . import linalg as linalg
 from . import search as search
 from ._support.errors import InputError as InputError
+from .adapters.networkx_calls import cost_of_flow as cost_of_flow
+from .adapters.networkx_calls import max_flow_min_cost as max_flow_min_cost
 from .adapters.networkx_calls import min_cost_flow as min_cost_flow
+from .adapters.networkx_calls import min_cost_flow_cost as min_cost_flow_cost
+from .adapters.networkx_calls import network_simplex as network_simplex
+from .adapters.optimal_transport import Transport as Transport
+from .adapters.optimal_transport import transport as transport
 from .certificate import Certificate as Certificate
 from .certificate import certify as certify
 from .dual.ascent import Ascent as Ascent
@@ -24,6 +30,7 @@ from .dual.rules import parameter as parameter
 from .dual.schemes import AutoRestarted as AutoRestarted
 from .dual.schemes import Ergodic as Ergodic
 from .dual.schemes import Restarted as Restarted
+from .flows.decomposition import paths as paths
 from .generators.grid import grid_problem as grid_problem
 from .generators.netgen import netgen as netgen
 from .generators.random import random_problem as random_problem
@@ -33,10 +40,10 @@ from .io.graphs import from_incidence as from_incidence
 from .io.graphs import from_networkx as from_networkx
 from .io.graphs import to_networkx as to_networkx
 from .io.read import read as read
+from .io.results import to_frames as to_frames
 from .io.saved import load as load
 from .io.saved import save as save
 from .io.tables import from_frames as from_frames
-from .io.tables import to_frames as to_frames
 from .problem import Problem as Problem
 from .solution import History as History
 from .solution import Solution as Solution

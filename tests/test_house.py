@@ -21,7 +21,7 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FLOORS = [
     "_support graph linalg interior search",
-    "problem solution balance reach certificate verification monitor",
+    "problem solution balance reach sensitivity certificate verification monitor",
     "flows generators io",
     "task",
     "dual exact",
@@ -99,7 +99,7 @@ def test_every_public_name_loads_and_is_in_the_manual(package):
     "page",
     [
         ROOT / "README.md",
-        *(ROOT / "docs" / f"{name}.md" for name in ("problem", "interface", "architecture")),
+        *(ROOT / "docs" / f"{name}.md" for name in ("problem", "interface", "calls", "architecture")),
     ],
     ids=lambda p: p.name,
 )

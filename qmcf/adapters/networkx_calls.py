@@ -1,39 +1,201 @@
-"""NetworkX's `min_cost_flow`, for real-valued and quadratic costs."""
+"""NetworkX's min-cost flow calls, with its arguments, results and exceptions, and quadratic costs too.
 
+Code that exists may look for NetworkX's words in an exception, so each message holds them beside ours.
+"""
+
+import math
+from itertools import compress
 from typing import Any
 
-from qmcf._support.errors import require
-from qmcf.io.graphs import from_networkx, plain_number
-from qmcf.solution import Status
+import numpy as np
+
+from qmcf._support.arithmetic import WHOLE
+from qmcf._support.errors import InputError, require, warn
+from qmcf.io.graphs import (
+    Attribute,
+    Items,
+    edge_data,
+    edges_of,
+    numbers_on,
+    place_of,
+    read_graph,
+    unread_on_edges,
+)
+from qmcf.io.results import tidy_flow
+from qmcf.problem import EntryError, Problem
+from qmcf.solution import Solution, Status
 from qmcf.solve import solve
+
+FlowDict = dict[Any, dict[Any, Any]]
+
+
+def network_simplex(
+    G: Any,
+    demand: Attribute = "demand",
+    capacity: Attribute = "capacity",
+    weight: Attribute = "weight",
+    quadratic: Attribute = "quadratic",
+    lower: Attribute = "lower",
+) -> tuple[Any, FlowDict]:
+    """The least cost and its flow, by whichever method suits. Whole linear data gives Python integers."""
+    solution = _optimum(_problem(G, demand, capacity, weight, quadratic, lower))
+    flows = _flows(solution)
+    edges = Items(list(solution.problem.arc_labels), edge_data(G))
+    return _total_cost(edges, flows, weight, quadratic), _flow_dict(solution.problem, flows)
 
 
 def min_cost_flow(
     G: Any,
-    demand: str = "demand",
-    capacity: str = "capacity",
-    weight: str = "weight",
-    quadratic: str = "quadratic",
-    lower: str = "lower",
-) -> dict[Any, dict[Any, Any]]:
-    """The optimal flow as `flow[u][v]`, or `flow[u][v][key]` on a multigraph, with NetworkX's exceptions."""
+    demand: Attribute = "demand",
+    capacity: Attribute = "capacity",
+    weight: Attribute = "weight",
+    quadratic: Attribute = "quadratic",
+    lower: Attribute = "lower",
+) -> FlowDict:
+    """The optimal flow as `flow[u][v]`, or `flow[u][v][key]` on a multigraph."""
+    solution = _optimum(_problem(G, demand, capacity, weight, quadratic, lower))
+    return _flow_dict(solution.problem, _flows(solution))
+
+
+def min_cost_flow_cost(
+    G: Any,
+    demand: Attribute = "demand",
+    capacity: Attribute = "capacity",
+    weight: Attribute = "weight",
+    quadratic: Attribute = "quadratic",
+    lower: Attribute = "lower",
+) -> Any:
+    """The least cost of a flow that meets the demands."""
+    return network_simplex(G, demand, capacity, weight, quadratic, lower)[0]
+
+
+def max_flow_min_cost(
+    G: Any,
+    s: Any,
+    t: Any,
+    capacity: Attribute = "capacity",
+    weight: Attribute = "weight",
+    quadratic: Attribute = "quadratic",
+    lower: Attribute = "lower",
+) -> FlowDict:
+    """The cheapest of the largest flows from s to t. As in NetworkX, other nodes' demands are met too."""
+    p = _problem(G, "demand", capacity, weight, quadratic, lower)
+    from qmcf.adapters.networkx_errors import GraphError
+
+    for node in (s, t):
+        if node not in G:
+            raise GraphError(f"node {node!r} not in graph")
+    source, sink = p.node_labels.index(s), p.node_labels.index(t)
+    if source == sink:
+        raise GraphError("source and sink are the same node")
+    # The largest flow is the cheapest circulation in which only a way back from t to s pays.
+    circulation = Problem(
+        np.append(p.tail, sink),
+        np.append(p.head, source),
+        np.zeros(p.nodes),
+        cost=np.append(np.zeros(p.arcs), -1),
+        lower=np.append(p.lower, -np.inf),
+        upper=np.append(p.upper, np.inf),
+        node_labels=p.node_labels,
+        arc_labels=[*p.arc_labels, (t, s)],
+    )
+    most = _optimum(circulation, unbounded="Infinite capacity path, flow unbounded above").flow[-1]
+    supply = p.supply.copy()
+    supply[[source, sink]] = most, -most
+    return _flow_dict(p, _flows(_optimum(p.replace(supply=supply))))
+
+
+def cost_of_flow(
+    G: Any, flowDict: FlowDict, weight: Attribute = "weight", quadratic: Attribute = "quadratic"
+) -> Any:
+    """The cost of any flow, feasible or not. It is exact, and an integer, on whole linear data."""
+    edges, flows = edges_of(G), []
+    others: dict[str, Attribute] = {"upper": "capacity", "quadratic": quadratic, "lower": "lower"}
+    for note in unread_on_edges(edges, weight, "demand", others):
+        warn(note)
+    for u, v, *key in edges.labels:
+        flows.append(flowDict[u][v][key[0]] if key else flowDict[u][v])
+    return _total_cost(edges, _exact(flows), weight, quadratic)
+
+
+def _problem(G: Any, demand: Attribute, capacity: Attribute, weight: Attribute, *ours: Attribute) -> Problem:
+    """Refuses what NetworkX refuses."""
     networkx = require("networkx", "lab")
+    from qmcf.adapters.networkx_errors import CapacityError, GraphError, UndirectedError
+
     if isinstance(G, networkx.Graph) and not G.is_directed():
-        raise networkx.NetworkXNotImplemented("not implemented for an undirected graph")
-    solution = solve(from_networkx(G, demand, capacity, weight, quadratic, lower))
+        raise UndirectedError("not implemented for undirected type; qmcf.from_networkx takes such a graph")
+    try:
+        problem = read_graph(G, demand, capacity, weight, *ours)
+    except EntryError as error:
+        where = place_of(G, error)
+        if error.field == "supply" and "inf" in error.cause:
+            raise GraphError(f"{where} has infinite demand") from None
+        if error.field == "cost" and "inf" in error.cause:
+            raise GraphError(_infinite_weight(where)) from None
+        if error.field in ("lower", "upper") and "NaN" not in error.cause:
+            fault = (
+                "negative capacity" if "upper bound -" in error.cause or "-inf" in error.cause else "no room"
+            )
+            raise CapacityError(f"{where} has {fault}: {error.cause}") from None
+        raise InputError(f"{where}: {error.cause}") from None
+    if not problem.nodes:
+        raise GraphError("graph has no nodes")
+    if (closed := problem.cost == np.inf).any():
+        raise GraphError(_infinite_weight(f"edge {problem.arc_labels[closed.argmax()]!r}"))
+    if np.abs(problem.supply).max() > WHOLE:
+        warn("a demand beyond 2^53 keeps only its first sixteen digits")
+    return problem
+
+
+def _infinite_weight(where: str) -> str:
+    return f"{where} has infinite weight; qmcf.from_networkx takes a weight of +inf as a closed edge"
+
+
+def _optimum(problem: Problem, unbounded: str = "negative cycle with infinite capacity found") -> Solution:
+    networkx, solution = require("networkx", "lab"), solve(problem)
     if solution.status == Status.INTERRUPTED:
         raise KeyboardInterrupt
+    if solution.status == Status.INFEASIBLE:
+        is_imbalance = solution.message.startswith("imbalance")
+        words = "total node demand is not zero" if is_imbalance else "no flow satisfies all node demands"
+        raise networkx.NetworkXUnfeasible(f"{words}: {solution.message}")
+    if solution.status == Status.UNBOUNDED:
+        raise networkx.NetworkXUnbounded(f"{unbounded}: {solution.message}")
     if solution.status != Status.OPTIMAL:
-        errors = {
-            Status.INFEASIBLE: networkx.NetworkXUnfeasible,
-            Status.UNBOUNDED: networkx.NetworkXUnbounded,
-        }
-        raise errors.get(solution.status, networkx.NetworkXAlgorithmError)(solution.message)
-    flows: dict[Any, dict[Any, Any]] = {node: {} for node in G}
-    edges: Any = solution.problem.arc_labels
-    for (u, v, *key), flow in zip(edges, map(plain_number, solution.flow), strict=True):
+        raise networkx.NetworkXAlgorithmError(solution.message)
+    return solution
+
+
+def _flows(solution: Solution) -> list[Any]:
+    if (solution.flow % 1 == 0).all():
+        return list(map(int, solution.flow.tolist()))
+    return _exact(tidy_flow(solution.problem, solution.flow).tolist())
+
+
+def _exact(numbers: list[Any]) -> list[Any]:
+    """Whole numbers as Python integers, which neither round nor overflow, and the others as floats."""
+    return [
+        x if type(x) is int else int(x) if math.isfinite(x) and x == int(x) else float(x) for x in numbers
+    ]
+
+
+def _total_cost(edges: Items, flows: list[Any], weight: Attribute, quadratic: Attribute) -> Any:
+    used = Items(*(list(compress(column, flows)) for column in edges))
+    weights, quadratics = (_exact(numbers_on("edge", used, name, 0)) for name in (weight, quadratic))
+    doubled = [x * (2 * w + q * x) for x, w, q in zip(filter(None, flows), weights, quadratics, strict=True)]
+    if not all(type(term) is int for term in doubled):
+        return math.fsum(doubled) / 2
+    total = sum(doubled)
+    return total / 2 if total % 2 else total // 2
+
+
+def _flow_dict(problem: Problem, flows: list[Any]) -> FlowDict:
+    nested: FlowDict = {node: {} for node in problem.node_labels}
+    edges: Any = problem.arc_labels
+    for (u, v, *key), flow in zip(edges, flows, strict=True):
         if key:
-            flows[u].setdefault(v, {})[key[0]] = flow
+            nested[u].setdefault(v, {})[key[0]] = flow
         else:
-            flows[u][v] = flow
-    return flows
+            nested[u][v] = flow
+    return nested
