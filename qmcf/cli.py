@@ -11,11 +11,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from numba.core import event
-
 import qmcf
 from qmcf._support.display import printable
 from qmcf._support.errors import InputError, MissingExtraError
+from qmcf._support.text import writing
+from qmcf.io.columns import OPTIONS
 from qmcf.linalg.cholesky.ordering import ORDERINGS
 from qmcf.solve import METHODS
 
@@ -35,8 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):  # a label may not exist in the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with event.install_listener("numba:compile", _CompileNotice()):
-            return int(options.run(options))
+        return int(options.run(options))
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
@@ -118,15 +117,25 @@ def _verify(options: argparse.Namespace) -> int:
 
 
 def _lp(options: argparse.Namespace) -> int:
+    _check_outputs([options.file], [options.out])
+    program = qmcf.interior.read_mps(options.file, maximise=options.maximise)
     limits = {"tol": options.tol, "max_iter": options.max_iter, "time_limit": options.time_limit}
-    solution = qmcf.interior.solve_lp(options.file, ordering=options.ordering, **limits)
+    solution = qmcf.interior.solve_lp(program, ordering=options.ordering, **limits)
+    sense = "maximise" if program.maximise else "minimise"
     if options.json:
-        _print_json(solution, {"factor_nnz": solution.factor_nnz})
+        _print_json(solution, {"factor_nnz": solution.factor_nnz, "sense": sense, "notes": program.notes})
     else:
-        for field, form in zip(
-            (*FIELDS, "factor_nnz"), ("", ".12g", ".12g", ".1e", ",", ".3g", ","), strict=True
-        ):
-            print(f"{field.replace('_', ' '):<12} {getattr(solution, field):{form}}")
+        forms = zip((*FIELDS, "factor_nnz"), ("", ".12g", ".12g", ".1e", ",", ".3g", ","), strict=True)
+        rows = [(field.replace("_", " "), format(getattr(solution, field), form)) for field, form in forms]
+        for name, text in (*rows, ("sense", sense), *(("note", note) for note in program.notes)):
+            print(f"{name:<12} {printable(text)}")
+    if options.out and math.isfinite(solution.objective):
+        from qmcf.io.csv_files import as_csv
+
+        with writing(options.out) as stream:
+            stream.write(as_csv({"variable": list(program.column_names), "value": solution.x}))
+    elif options.out:
+        print("qmcf: there is no feasible answer to write", file=sys.stderr)
     return solution.status != qmcf.Status.OPTIMAL
 
 
@@ -136,13 +145,23 @@ def _problem(options: argparse.Namespace) -> qmcf.Problem:
         _refuse_file_options(options)
         return qmcf.netgen(name).replace(notes=["generated from the name, with no file or .qfc"])
     problem = qmcf.read(
-        name, options.nodes, qfc=options.qfc, decimal=options.decimal, encoding=options.encoding
+        name,
+        options.nodes,
+        qfc=options.qfc,
+        decimal=options.decimal,
+        encoding=options.encoding,
+        columns=_columns(options),
     )
     return problem.with_slack() if options.slack else problem
 
 
+def _columns(options: argparse.Namespace) -> dict[str, str | None]:
+    given = {field: getattr(options, option[2:]) for field, option in OPTIONS.items()}
+    return {field: None if name == "none" else name for field, name in given.items() if name is not None}
+
+
 def _refuse_file_options(options: argparse.Namespace) -> None:
-    for option in ("nodes", "qfc", "decimal", "encoding"):
+    for option in ("nodes", "qfc", "decimal", "encoding", *(option[2:] for option in OPTIONS.values())):
         if getattr(options, option):
             raise InputError(f"--{option} goes with a problem's file, and none is given")
 
@@ -167,20 +186,6 @@ def _print_json(solution: Any, more: dict[str, Any]) -> None:
     print(json.dumps(finite | more), flush=True)
 
 
-class _CompileNotice(event.Listener):
-    """Says once why a first run is slow. Numba raises the event only for what its cache lacks."""
-
-    told = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.told:
-            print("qmcf: compiling kernels; later runs reuse them", file=sys.stderr, flush=True)
-        self.told = True
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {printable(message)} (see {self.prog} --help)\n")
@@ -195,6 +200,9 @@ def _parser() -> argparse.ArgumentParser:
     reading.add_argument(
         "--slack", action="store_true", help="meet the smaller of supply and demand, and leave the rest"
     )
+    naming = reading.add_argument_group("columns of CSV files", "Give a column's name, or none to read none.")
+    for field, option in OPTIONS.items():
+        naming.add_argument(option, metavar="COLUMN", help=f"the column that holds '{field}'")
     solving = _Parser(add_help=False)
     solving.add_argument("--tol", type=float, default=1e-8, help="the relative gap to reach (default 1e-8)")
     solving.add_argument("--max-iter", type=float, metavar="N", help="stop after this many iterations")
@@ -238,5 +246,10 @@ def _parser() -> argparse.ArgumentParser:
     lp.add_argument(
         "--ordering", choices=ORDERINGS, default="mmd", help="of the Cholesky factor (default mmd)"
     )
+    sense = lp.add_mutually_exclusive_group()
+    for option, maximise in (("--max", True), ("--min", False)):
+        text = f"{option[2:]}imise, whatever the file says"
+        sense.add_argument(option, dest="maximise", action="store_const", const=maximise, help=text)
+    lp.add_argument("--out", metavar="CSV", help="write each variable's name and value")
     lp.set_defaults(run=_lp)
     return parser

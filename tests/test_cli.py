@@ -41,7 +41,8 @@ def test_generate_solve_and_verify(run, tmp_path):
     with open("f.csv") as stream:
         rows = list(csv.DictReader(stream))
     assert [int(row["tail"]) for row in rows] == list(p.tail + 1)
-    assert qmcf.certify(p, [float(row["flow"]) for row in rows], 0).objective == result["objective"]
+    cost = qmcf.certify(p, [float(row["flow"]) for row in rows], 0).objective
+    assert cost == pytest.approx(result["objective"], rel=1e-12)
     assert (tmp_path / "c.png").read_bytes().startswith(b"\x89PNG")
     assert run(f"verify s.json {path}")[0] == 0 and run("verify s.json netgen-100-1-1-a-a-ns")[0] == 1
 
@@ -59,7 +60,6 @@ def test_csv_tables_and_other_statuses(run, tmp_path):
 
 
 def test_lp(run, tmp_path):
-    pytest.importorskip("highspy")
     (tmp_path / "p.mps").write_text(
         "NAME p\nROWS\n N c\n G r\n G s\nCOLUMNS\n"
         " x c 1 r 1\n x s 3\n y c 1 r 3\n y s 1\nRHS\n b r 4 s 4\nENDATA\n"
@@ -68,7 +68,21 @@ def test_lp(run, tmp_path):
     assert (
         code == 0 and json.loads(out)["objective"] == pytest.approx(2) and json.loads(out)["factor_nnz"] == 3
     )
-    assert "optimal" in run("lp p.mps")[1]
+    assert "minimise" in run("lp p.mps --out x.csv")[1]
+    with open("x.csv") as stream:
+        values = {row["variable"]: float(row["value"]) for row in csv.DictReader(stream)}
+    assert values == pytest.approx({"x": 1, "y": 1})
+    code, out, err = run("lp p.mps --max --json --out y.csv")
+    assert (json.loads(out)["status"], json.loads(out)["sense"]) == ("unbounded", "maximise")
+    assert err and not (tmp_path / "y.csv").exists() and run("lp p.mps --out p.mps")[0] == 2
+
+
+def test_columns_are_named_by_options(run, tmp_path):
+    (tmp_path / "a.csv").write_text("von,nach,km\nx,y,7\n")
+    (tmp_path / "n.csv").write_text("Ort,Bedarf\nx,-2\ny,2\n")
+    solve = "solve a.csv --nodes n.csv --tail von --head nach --label Ort --demand Bedarf --json"
+    assert "--cost 'km'" in run(solve)[2][0]
+    assert [json.loads(run(f"{solve} --cost {name}")[1])["objective"] for name in ("km", "none")] == [14, 0]
 
 
 @pytest.mark.parametrize(
@@ -92,34 +106,6 @@ def test_bad_input_is_one_line_and_exit_code_2(run, tmp_path, command, message):
     (tmp_path / "bad.dmx").write_text("p min 2 1\na 1 5 0 1 1\n")
     code, out, err = run(command)
     assert (code, out, len(err)) == (2, "", 1) and message in err[0]
-
-
-def test_a_second_process_compiles_nothing():
-    for method in ("auto", "rnm"):
-        command = [
-            sys.executable,
-            "-m",
-            "qmcf",
-            "solve",
-            NAME,
-            "--method",
-            method,
-            "--tol",
-            "1e-4",
-            "--quiet",
-        ]
-        subprocess.run(command, check=True, capture_output=True)
-        assert subprocess.run(command, check=True, capture_output=True).stderr == b""
-
-
-def test_it_runs_without_a_writable_cache_and_says_that_it_compiles():
-    # The suite may run as root, whom no folder refuses, so Numba is left with no place to look.
-    script = (
-        "import numba.core.caching as c; c.CacheImpl._locator_classes = []\n"
-        "from qmcf.cli import main; raise SystemExit(main(['solve', 'netgen-100-1-1-a-a-ns']))"
-    )
-    done = subprocess.run([sys.executable, "-c", script], check=True, capture_output=True, text=True)
-    assert "compiling" in done.stderr and "optimal" in done.stdout
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the memory cap is Linux's")

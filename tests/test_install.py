@@ -41,7 +41,5 @@ def test_a_new_environment_solves(tmp_path, source):
     assert json.loads(run(*solve, "--json", "--out", "f.csv", folder=tmp_path).stdout)[
         "objective"
     ] == pytest.approx(12)
-    (tmp_path / "p.mps").write_text("NAME p\nENDATA\n")
-    for arguments, extra in (([*solve, "--plot", "c.png"], "lab"), ([command, "lp", "p.mps"], "lp")):
-        refused = run(*arguments, folder=tmp_path, check=False)
-        assert refused.returncode == 2 and f'pip install ".[{extra}]"' in refused.stderr
+    refused = run(*solve, "--plot", "c.png", folder=tmp_path, check=False)
+    assert refused.returncode == 2 and 'pip install ".[lab]"' in refused.stderr

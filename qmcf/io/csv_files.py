@@ -13,10 +13,11 @@ import numpy as np
 from qmcf._support.errors import InputError
 from qmcf._support.files import PathLike
 from qmcf._support.jit import Floats
+from qmcf._support.text import NUMBER, file_error, quoted, shortest, writing
 from qmcf.io import tables
+from qmcf.io.columns import DEFAULTS, EMPTY, Naming, as_named
 from qmcf.io.results import columns_of
 from qmcf.io.sheets import Sheet, read_sheet
-from qmcf.io.text import NUMBER, file_error, quoted, shortest, writing
 from qmcf.problem import Problem
 from qmcf.solution import Solution
 
@@ -28,12 +29,15 @@ GROUPED = {
 }
 
 
-def read_csv(arcs: PathLike, nodes: PathLike | None, decimal: str | None, encoding: str | None) -> Problem:
+def read_csv(
+    arcs: PathLike, nodes: PathLike | None, decimal: str | None, encoding: str | None, naming: Naming | None
+) -> Problem:
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal is '.' or ',', not {decimal!r}")
-    sheets = [] if nodes is None else [read_sheet(nodes, tables.NODE_COLUMNS, encoding)]
+    arc_names, node_names = as_named(naming)
+    sheets = [] if nodes is None else [read_sheet(nodes, node_names, encoding)]
     points = decimal == "." or (decimal is None and not _holds(sheets, ","))
-    sheets.insert(0, read_sheet(arcs, tables.ARC_COLUMNS, encoding, points))
+    sheets.insert(0, read_sheet(arcs, arc_names, encoding, points))
     arc_table, *node_table = (_convert(sheet, decimal or _decimal_mark(sheet, sheets)) for sheet in sheets)
     return tables.assemble(
         arc_table, node_table[0] if node_table else None, Path(arcs).name.partition(".")[0]
@@ -55,10 +59,13 @@ def write_csv(
     with ExitStack() as files:
         for path, columns in ((arcs, arc_columns), (nodes, node_columns)):
             if path is not None:
-                stream = files.enter_context(writing(path))
-                cells = [_as_cells(c) if type(c) is list else shortest(c) for c in columns.values()]
-                stream.write(",".join(columns) + "\n")
-                stream.write("".join(",".join(row) + "\n" for row in zip(*cells, strict=True)))
+                files.enter_context(writing(path)).write(as_csv(columns))
+
+
+def as_csv(columns: dict[str, Any]) -> str:
+    """Lists are labels, and arrays are numbers."""
+    cells = [_as_cells(c) if type(c) is list else shortest(c) for c in columns.values()]
+    return "".join(",".join(row) + "\n" for row in (columns, *zip(*cells, strict=True)))
 
 
 def _check_labels(labels: list[Any]) -> None:
@@ -93,7 +100,7 @@ def _number(text: str, mark: str) -> float | None:
 
 
 def _holds(sheets: list[Sheet], mark: str) -> bool:
-    return any(mark in "".join(sheet.cells.get(field, ())) for sheet in sheets for field in tables.DEFAULTS)
+    return any(mark in "".join(sheet.cells.get(field, ())) for sheet in sheets for field in DEFAULTS)
 
 
 def _decimal_mark(sheet: Sheet, sheets: list[Sheet]) -> str:
@@ -105,7 +112,7 @@ def _decimal_mark(sheet: Sheet, sheets: list[Sheet]) -> str:
         return usual
     doubtful = None
     for source in alike:
-        for field in tables.DEFAULTS:
+        for field in DEFAULTS:
             for row, cell in enumerate(source.cells.get(field, ())):
                 by_point, by_comma = _number(cell.strip(), "."), _number(cell.strip(), ",")
                 if (by_point is None) != (by_comma is None):
@@ -121,7 +128,7 @@ def _decimal_mark(sheet: Sheet, sheets: list[Sheet]) -> str:
 def _convert(sheet: Sheet, mark: str) -> tables.Table:
     columns: dict[str, Any] = dict(sheet.numbers)
     for field, cells in sheet.cells.items():
-        if field in tables.DEFAULTS:
+        if field in DEFAULTS:
             columns[field] = _numbers(sheet, field, mark)
             continue
         plain = {cell: _label(cell) for cell in set(cells)}
@@ -129,7 +136,7 @@ def _convert(sheet: Sheet, mark: str) -> tables.Table:
             cells if all(map(str.__eq__, plain, plain.values())) else [plain[cell] for cell in cells]
         )
         if field != "arc" and "" in plain.values():
-            raise file_error(sheet.path, sheet.lines[columns[field].index("")], f"{field} is empty")
+            columns[field] = [label or EMPTY for label in columns[field]]
     return tables.Table(columns, lambda row: f"{os.fspath(sheet.path)}, line {sheet.lines[row]}", sheet.notes)
 
 

@@ -12,7 +12,7 @@ from qmcf._support.errors import InputError
 from qmcf._support.files import PathLike
 from qmcf._support.jit import Floats
 from qmcf._support.supplies import doubts_on
-from qmcf.io.text import NUMBER, file_error, is_table, quoted, read_text, shortest, writing
+from qmcf._support.text import NUMBER, file_error, is_table, quoted, read_text, shortest, writing
 from qmcf.problem import MAX_MAGNITUDE, EntryError, Problem, check_size, network_of
 
 
@@ -25,16 +25,12 @@ class _Lines(NamedTuple):
 
 def read_dimacs(path: PathLike, qfc: PathLike | None = None) -> Problem:
     nodes, node_lines, arc_lines = _sort_lines(path)
+    node_lines, notes = _without_extra_fields(path, node_lines)
     node_table = _table(path, node_lines, (2,), "n NODE SUPPLY")
     arc_table = _table(path, arc_lines, (5, 6), "a TAIL HEAD LOWER UPPER COST [QUADRATIC]")
-    ends = ((node_table[:, :1], node_lines), (arc_table[:, :2], arc_lines))
-    base = 0 if any((ids == 0).any() for ids, _ in ends) else 1
-    for ids, lines in ends:
-        wrong = ~((ids >= base) & (ids < nodes + base) & (ids == np.floor(ids)))
-        if wrong.any():
-            cause = f"node {ids[wrong][0]:.15g} is out of range: the nodes are {base} to {nodes + base - 1}"
-            why = "" if base else ", since the file has a node 0"
-            raise file_error(path, lines.number[wrong.any(axis=1).argmax()], cause + why)
+    base, nodes, numbering = _numbering(
+        path, nodes, (node_table[:, :1], node_lines), (arc_table[:, :2], arc_lines)
+    )
 
     supply = np.zeros(nodes)
     supply_line: dict[int, int] = {}
@@ -48,12 +44,15 @@ def read_dimacs(path: PathLike, qfc: PathLike | None = None) -> Problem:
 
     quadratic, note = _quadratic_costs(path, qfc, arc_table)
     tail, head, lower, upper, cost = arc_table.T[:5]
+    if (unlimited := (upper == -1) & (lower >= 0)).any():  # LEMON's way to write it
+        upper = np.where(unlimited, np.inf, upper)
+        notes.append(f"a capacity of -1 is read as no limit, on {unlimited.sum():,} of the arcs")
     try:
         return Problem(
             tail - base, head - base, supply, cost, quadratic, lower, upper,
             name=_stem(path),
             node_labels=range(base, nodes + base),
-            notes=[note, *["the file numbers its nodes from 0"] * (not base), *doubts_on(supply)],
+            notes=[note, *numbering, *notes, *doubts_on(supply)],
         )  # fmt: skip
     except EntryError as error:
         line = supply_line[error.index] if error.field == "supply" else arc_lines.number[error.index]
@@ -120,6 +119,42 @@ def _sort_lines(path: PathLike) -> tuple[int, _Lines, _Lines]:
             path, header, f"{arcs} arcs are announced but the file has {len(arc_lines.text)}{hint}"
         )
     return nodes, node_lines, arc_lines
+
+
+def _without_extra_fields(path: PathLike, lines: _Lines) -> tuple[_Lines, list[str]]:
+    """Some programs put a node's type or place after its supply."""
+    rows = [text.split() for text in lines.text]
+    extra = [word for words in rows for word in words[2:]]
+    if not extra:
+        return lines, []
+    line = next(number for words, number in zip(rows, lines.number, strict=True) if words[2:])
+    is_irregular = len(set(map(len, rows))) > 1 or any(word[0] == "0" for word in extra)
+    if is_irregular and all(re.fullmatch(r"\d{3}([.,]\d*)?", word) for word in extra):
+        raise file_error(path, line, "the supply seems to have a space between its thousands; take that out")
+    note = f"fields after the supply on 'n' lines are not used; the first is on line {line}"
+    return _Lines([" ".join(words[:2]) for words in rows], lines.number), [note]
+
+
+def _numbering(path: PathLike, nodes: int, *parts: tuple[Floats, _Lines]) -> tuple[int, int, list[str]]:
+    """The first node's number, the count of nodes, and a note. The parts are the `n` lines and the arcs."""
+
+    def first_line(node: int) -> int | None:
+        found = (lines.number[row] for ids, lines in parts for row in np.nonzero(ids == node)[0][:1])
+        return min(found, default=None)
+
+    (supplied, _), (ends, _) = parts
+    zero = first_line(0)
+    base, notes = (1, []) if zero is None else (0, ["the file numbers its nodes from 0"])
+    if zero and first_line(nodes) and supplied.all() and ends[:, 0].all():  # a slip of Netgen's
+        count, nodes = np.count_nonzero(ends[:, 1] == 0), nodes + 1
+        notes = [f"a node 0 was added, as a dead end for {count:,} of the arcs; the first is on line {zero}"]
+    for ids, lines in parts:
+        wrong = ~((ids >= base) & (ids < nodes + base) & (ids == np.floor(ids)))
+        if wrong.any():
+            cause = f"node {ids[wrong][0]:.15g} is out of range: the nodes are {base} to {nodes + base - 1}"
+            why = "" if base else f", since the file has a node 0 on line {zero}"
+            raise file_error(path, lines.number[wrong.any(axis=1).argmax()], cause + why)
+    return base, nodes, notes
 
 
 def _header(path: PathLike, number: int, line: str) -> tuple[int, int]:

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from qmcf._support.checks import NOT_REAL, vector
 from qmcf._support.errors import InputError, require, warn
+from qmcf.io.columns import ARC_COLUMNS, NODE_COLUMNS, match_columns
 from qmcf.io.results import columns_of
-from qmcf.io.tables import ARC_COLUMNS, NODE_COLUMNS, match_columns
 from qmcf.io.undirected import both_ways
 from qmcf.problem import EntryError, Problem
 from qmcf.solution import Solution

@@ -10,7 +10,7 @@ import numpy as np
 from qmcf._support.checks import vector
 from qmcf._support.errors import InputError
 from qmcf._support.files import PathLike
-from qmcf.io.text import file_error, read_text, writing
+from qmcf._support.text import file_error, read_text, writing
 from qmcf.problem import DATA, Problem
 from qmcf.solution import Cut, Cycle, History, Solution, Status
 

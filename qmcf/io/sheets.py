@@ -11,8 +11,17 @@ import numpy as np
 
 from qmcf._support.files import PathLike
 from qmcf._support.jit import Floats
-from qmcf.io import tables
-from qmcf.io.text import NUMBER, file_error, read_text
+from qmcf._support.text import NUMBER, file_error, read_text
+from qmcf.io.columns import (
+    DEFAULTS,
+    Known,
+    choose_columns,
+    in_index,
+    is_unnamed,
+    lacking,
+    match_columns,
+)
+from qmcf.io.doubts import check_unread, counts_rows
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 HEADER_SEARCH = 100  # lines of title that may stand above the header
@@ -33,22 +42,30 @@ class Sheet(NamedTuple):
     """The columns that were read straight to numbers, and so are not in `cells`."""
 
 
-def read_sheet(path: PathLike, known: dict[str, str], encoding: str | None, points: bool = False) -> Sheet:
+def read_sheet(path: PathLike, known: Known, encoding: str | None, points: bool = False) -> Sheet:
     """With `points`, nothing outside the file speaks against decimal points."""
     text, guessed = read_text(path, encoding)
     line, delimiter, header = _find_header(path, text, known)
-    chosen, notes = tables.choose_columns(header, known, f"{os.fspath(path)}, line {line}")
+    where = f"{os.fspath(path)}, line {line}"
+    chosen, notes = choose_columns(header, known, where)
     if guessed:
         notes.append(
             f"{Path(path).name} is not UTF-8 and was read as Windows-1252; give the encoding if it is not"
         )
     body = "".join(text.split("\n", line)[line:])
-    numeric = {place for field, place in chosen.items() if field in tables.DEFAULTS}
+    numeric = {place for field, place in chosen.items() if field in DEFAULTS}
     regular = _split_regular(
         body, delimiter, len(header), numeric if points and delimiter != ";" else set(), line
     )
     columns, lines = regular or _split(path, body, delimiter, header, line)
-    unnamed = [place + 1 for place, name in enumerate(header) if not name and "".join(columns[place]).strip()]
+    check_unread(where, header, columns.__getitem__, chosen, known)
+    if "arc" in known and "arc" not in chosen and is_unnamed(header[0]) and 0 not in chosen.values():
+        index = columns[0]
+        if all(map(str.strip, index)) and not (counts_rows(index) and "".join(index[-1:]).strip().isdigit()):
+            chosen["arc"] = 0
+            notes.append("column 1 has no name, and is read as 'arc'")
+    unread = (place for place, name in enumerate(header) if not name and place not in chosen.values())
+    unnamed = [place + 1 for place in unread if "".join(columns[place]).strip()]
     notes += [f"column {place} of {Path(path).name} has no name and is not used" for place in unnamed]
     found = {field: columns[place] for field, place in chosen.items()}
     cells = {field: column for field, column in found.items() if type(column) is list}
@@ -60,8 +77,9 @@ def _rows(text: str, delimiter: str) -> Any:
     return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
 
 
-def _find_header(path: PathLike, text: str, known: dict[str, str]) -> tuple[int, str, list[str]]:
-    nearest: tuple[int, int | None, str] = (0, None, tables.lacking({}, known))
+def _find_header(path: PathLike, text: str, known: Known) -> tuple[int, str, list[str]]:
+    """The first line that names all the needed columns; or else the one that comes nearest."""
+    nearest: tuple[float, int, str, list[str]] = (-1, 1, ",", [])
     lines = text[: 2**16].split("\n")
     for above in range(min(len(lines), HEADER_SEARCH)):
         # A quoted name may wrap over lines, and NumPy writes its header as a comment.
@@ -70,25 +88,22 @@ def _find_header(path: PathLike, text: str, known: dict[str, str]) -> tuple[int,
         for delimiter in DELIMITERS:
             reader = _rows(candidate, delimiter)
             header = [name.strip() for name in next(reader, [])]
-            found = tables.match_columns(header, known)
+            found = match_columns(header, known)
             if _only_resembles_header(header, found, delimiter):
                 continue
-            if not (missing := tables.lacking(found, known)):
+            if not lacking(found, known):
                 return above + reader.line_num, delimiter, header
-            if len(found) > nearest[0]:
-                nearest = len(found), above + 1, missing
-    raise file_error(
-        path, nearest[1], f"no header with a column '{nearest[2]}'; the columns are {', '.join(known)}"
-    )
+            found |= in_index(header, known, found)
+            if (likeness := len(found) + (len(header) > 1) / 2) > nearest[0]:
+                nearest = likeness, above + max(reader.line_num, 1), delimiter, header
+    return nearest[1:]
 
 
 def _only_resembles_header(names: list[str], found: dict[str, list[int]], delimiter: str) -> bool:
     """A title such as "Arcs from A to B" or "From;2020;To;2021", or a row such as "source,sink,5"."""
     if delimiter == " " and 2 * len(found) <= len(list(filter(None, names))):
         return True
-    return not found.keys() & tables.DEFAULTS and any(
-        NUMBER.fullmatch(name.replace(",", ".")) for name in names
-    )
+    return not found.keys() & DEFAULTS and any(NUMBER.fullmatch(name.replace(",", ".")) for name in names)
 
 
 def _split_regular(body: str, delimiter: str, width: int, numeric: set[int], above: int) -> Columns | None:

@@ -1,7 +1,6 @@
-"""Tables of arcs and nodes, whether pandas frames or CSV files: their column names, and their problem."""
+"""Tables of arcs and nodes, whether pandas frames or CSV files, as a problem."""
 
-import re
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from decimal import Decimal
 from fractions import Fraction
 from itertools import chain
@@ -15,37 +14,24 @@ from qmcf._support.display import listing
 from qmcf._support.errors import InputError, require
 from qmcf._support.jit import Floats, Ints
 from qmcf._support.supplies import doubts_on
+from qmcf.io.columns import (
+    DEFAULTS,
+    EMPTY,
+    NODE_COLUMNS,
+    Known,
+    Naming,
+    as_named,
+    choose_columns,
+    in_index,
+    match_columns,
+)
+from qmcf.io.doubts import check_unread, ends_in_totals
 from qmcf.io.undirected import both_ways
 from qmcf.problem import EntryError, Problem
 
-ARC_COLUMNS = {
-    "tail": "from source src origin start fromnode startnode sourcenode tailnode initnode u",
-    "head": "to target dst dest destination sink end tonode endnode targetnode headnode termnode v",
-    "cost": "weight linear linearcost unitcost costs price c",
-    "quadratic": "q quad quadraticcost quadcost qjj",
-    "lower": "lb lo low min minimum lowerbound minflow mincapacity l",
-    "upper": "ub capacity cap max maximum upperbound maxflow maxcapacity",
-    "arc": "edge id arcid edgeid name label key",
-    "undirected": "",
-}
-NODE_COLUMNS = {
-    "node": "id name label vertex nodeid nodename",
-    "supply": "balance netsupply b",
-    "demand": "",
-}
-DEFAULTS = {
-    "cost": 0.0,
-    "quadratic": 0.0,
-    "lower": 0.0,
-    "upper": np.inf,
-    "undirected": 0,
-    "supply": 0,
-    "demand": 0,
-}
-
 
 class Table(NamedTuple):
-    """Columns under their standard names: labels as lists, and numbers with NaN for an empty cell."""
+    """Columns under their standard names: labels as lists, and numbers. An empty cell is `EMPTY` or NaN."""
 
     columns: dict[str, Any]
     where: Callable[[int], str]
@@ -53,43 +39,10 @@ class Table(NamedTuple):
     notes: list[str]
 
 
-def match_columns(header: Sequence[Any], known: dict[str, str]) -> dict[str, list[int]]:
-    """For each standard name, the columns that could be meant. Case, punctuation and units do not count."""
-    names = [re.sub(r"(?s)\(.*\)|\[.*\]|[^a-z0-9]", "", str(name).lower()) for name in header]
-    if "v" not in names:  # alone, u is the upper bound; beside v it is the tail
-        names = ["ub" if name == "u" else name for name in names]
-    found = {}
-    for field, synonyms in known.items():
-        exact = [place for place, name in enumerate(names) if name == field]
-        if places := exact or [place for place, name in enumerate(names) if name in synonyms.split()]:
-            found[field] = places
-    return found
-
-
-def lacking(found: dict[str, list[int]], known: dict[str, str]) -> str:
-    """The column that a table cannot do without, if it is missing."""
-    needed = (("tail",), ("head",)) if known is ARC_COLUMNS else (("node",), ("supply", "demand"))
-    return next((fields[0] for fields in needed if not any(field in found for field in fields)), "")
-
-
-def choose_columns(
-    header: Sequence[Any], known: dict[str, str], where: str
-) -> tuple[dict[str, int], list[str]]:
-    """Each standard name's column, and a note on those left out: a misspelt one changes the problem."""
-    found = match_columns(header, known)
-    if missing := lacking(found, known):
-        raise InputError(f"{where}: there is no column '{missing}' among {', '.join(map(str, header))}")
-    for field, places in found.items():
-        if len(places) > 1 and field != "arc":
-            both = " and ".join(repr(header[place]) for place in places)
-            raise InputError(f"{where}: the columns {both} could each be '{field}'; rename one")
-    chosen = {field: places[0] for field, places in found.items()}
-    ignored = [str(name) for place, name in enumerate(header) if place not in chosen.values() and name != ""]
-    return chosen, [f"columns not used: {', '.join(ignored)}"] * bool(ignored)
-
-
 def assemble(arcs: Table, nodes: Table | None, name: str = "") -> Problem:
     """Nodes come in the order of their table, then as the arcs first mention them."""
+    arcs = _data_rows(arcs, arcs, -1)
+    nodes = nodes and _data_rows(nodes, arcs, None)
     notes = arcs.notes + (nodes.notes if nodes else ["no table of nodes, so every supply is 0"])
     tails, heads = arcs.columns["tail"], arcs.columns["head"]
     listed: dict[Hashable, int] = {}
@@ -134,6 +87,21 @@ def assemble(arcs: Table, nodes: Table | None, name: str = "") -> Problem:
         raise InputError(f"{table.where(error.index)}: {error.cause}") from None
 
 
+def _data_rows(table: Table, arcs: Table, end: int | None) -> Table:
+    """Without a last row of totals, and with every label there. The arcs up to `end` name real nodes."""
+    labels = [field for field in ("tail", "head", "node") if field in table.columns]
+    rows = len(table.columns[labels[0]])
+    if rows > 1 and ends_in_totals(table.columns, arcs.columns["tail"][:end] + arcs.columns["head"][:end]):
+        note = f"{table.where(rows - 1)} is a row of totals, and is not used"
+        table = Table(
+            {field: x[:-1] for field, x in table.columns.items()}, table.where, [*table.notes, note]
+        )
+    for field in labels:
+        if EMPTY in table.columns[field]:
+            raise InputError(f"{table.where(table.columns[field].index(EMPTY))}: {field} is empty")
+    return table
+
+
 def _mismatches(labels: list[Hashable], listed: int, supply: Floats, ends: Ints) -> list[str]:
     """Notes on nodes that only one table has: a misspelt label or a row of totals shows up here."""
     alone = np.flatnonzero((np.bincount(ends, minlength=len(labels)) == 0) & (supply != 0))
@@ -144,12 +112,13 @@ def _mismatches(labels: list[Hashable], listed: int, supply: Floats, ends: Ints)
     return [f"{remark}: {listing(nodes, labels)}" for remark, nodes in found if len(nodes)]
 
 
-def from_frames(arcs: Any, nodes: Any = None) -> Problem:
+def from_frames(arcs: Any, nodes: Any = None, *, columns: Naming | None = None) -> Problem:
     """A problem from pandas frames, with the columns of the CSV format. A missing value takes the default.
 
     `nodes` may also be a Series or a dict of supplies, or a frame with the labels as its index.
+    `columns` names columns that have other names, as in `{"cost": "distance"}`.
     """
-    pandas = require("pandas", "lab")
+    pandas, (arc_names, node_names) = require("pandas", "lab"), as_named(columns)
     if not isinstance(arcs, pandas.DataFrame):
         raise InputError(f"arcs must be a pandas DataFrame, not a {type(arcs).__name__}")
     if isinstance(nodes, dict):
@@ -160,19 +129,22 @@ def from_frames(arcs: Any, nodes: Any = None) -> Problem:
         )
     elif nodes is not None and not isinstance(nodes, pandas.DataFrame):
         raise InputError(f"nodes must be a DataFrame, a Series or a dict, not a {type(nodes).__name__}")
-    if nodes is not None and "node" not in match_columns(nodes.columns, NODE_COLUMNS):
-        nodes = nodes.assign(node=list(nodes.index))
-    in_index, in_columns = (match_columns(names, ARC_COLUMNS) for names in (arcs.index.names, arcs.columns))
-    if {"tail", "head"} <= in_index.keys() - in_columns.keys():
+    if nodes is not None:
+        found = match_columns(nodes.columns, node_names)
+        if "node" not in found | in_index(nodes.columns, node_names, found):
+            nodes = nodes.assign(node=list(nodes.index))
+    as_index, as_columns = (match_columns(names, arc_names) for names in (arcs.index.names, arcs.columns))
+    if {"tail", "head"} <= as_index.keys() - as_columns.keys():
         arcs = arcs.reset_index()
-    arc_table = _frame_table(arcs, ARC_COLUMNS, "arcs")
+    arc_table = _frame_table(arcs, arc_names, "arcs")
     if not arcs.index.equals(pandas.RangeIndex(len(arcs))):
         arc_table.columns.setdefault("arc", list(arcs.index))
-    return assemble(arc_table, None if nodes is None else _frame_table(nodes, NODE_COLUMNS, "nodes"))
+    return assemble(arc_table, None if nodes is None else _frame_table(nodes, node_names, "nodes"))
 
 
-def _frame_table(frame: Any, known: dict[str, str], name: str) -> Table:
+def _frame_table(frame: Any, known: Known, name: str) -> Table:
     chosen, notes = choose_columns(list(frame.columns), known, name)
+    check_unread(name, list(frame.columns), lambda place: frame.iloc[:, place].to_numpy(), chosen, known)
     table = Table({}, lambda row: f"{name}, row {frame.index[row]}", notes)
     for field, place in chosen.items():
         column = frame.iloc[:, place]
@@ -187,13 +159,13 @@ def _frame_table(frame: Any, known: dict[str, str], name: str) -> Table:
             wrong = np.isnan(table.columns[field]) & column.notna().to_numpy()
             if field in NODE_COLUMNS and _has_own_precision(typed):
                 table.columns[field] = typed
+            if wrong.any():
+                row = int(wrong.argmax())
+                raise InputError(f"{table.where(row)}: {field} {column.iloc[row]!r} is not a number")
         else:
-            table.columns[field] = column.tolist()
-            wrong = column.isna().to_numpy() & (field != "arc")
-        if wrong.any():
-            row = int(wrong.argmax())
-            cause = f"{column.iloc[row]!r} is not a number" if field in DEFAULTS else "is empty"
-            raise InputError(f"{table.where(row)}: {field} {cause}")
+            table.columns[field] = labels = column.tolist()
+            for row in np.flatnonzero(column.isna().to_numpy() & (field != "arc")).tolist():
+                labels[row] = EMPTY
     return table
 
 

@@ -91,7 +91,7 @@ def test_the_quick_reader_agrees_with_the_careful_one(tmp_path, monkeypatch):
 
 
 def test_assumptions_are_noted(tmp_path):
-    p = read(tmp_path, "from,to,capcity\nKöln,C,4\n".encode("cp1252"))
+    p = read(tmp_path, "from,to,capcity\nKöln,C,four\n".encode("cp1252"))
     assert p.upper[0] == np.inf
     assert all(
         any(word in note for note in p.notes) for word in ("capcity", "Windows-1252", "linear", "no cost")

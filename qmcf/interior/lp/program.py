@@ -1,5 +1,6 @@
 """A linear program, and the score of a primal-dual pair in its own units."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,12 @@ class LinearProgram:
     """Minimise cost.x + constant subject to row_lower <= matrix x <= row_upper, lower <= x <= upper.
 
     `matrix` is a SciPy or dense matrix. A number stands for a vector, and any bound may be infinite.
+    The names label results, and `notes` say what a reader assumed.
     """
+
+    row_names: tuple[str, ...] = ()
+    column_names: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -31,6 +37,10 @@ class LinearProgram:
         upper: ArrayLike = np.inf,
         constant: float = 0.0,
         maximise: bool = False,
+        *,
+        row_names: Sequence[str] = (),
+        column_names: Sequence[str] = (),
+        notes: Sequence[str] = (),
     ) -> None:
         try:
             self.matrix = sparse.csc_array(matrix, dtype=float, copy=True)
@@ -47,6 +57,11 @@ class LinearProgram:
         self.lower = _vector("lower", lower, columns, -np.inf)
         self.upper = _vector("upper", upper, columns, np.inf)
         self.constant, self.maximise = float(_vector("constant", constant, 1)[0]), bool(maximise)
+        if len(row_names) not in (0, rows) or len(column_names) not in (0, columns):
+            raise InputError(
+                f"the names must be one for each of the {rows} rows, or of the {columns} columns"
+            )
+        self.row_names, self.column_names, self.notes = tuple(row_names), tuple(column_names), tuple(notes)
 
     def __repr__(self) -> str:
         rows, columns = self.matrix.shape

@@ -2,7 +2,6 @@
 
 import math
 import os
-import time
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from qmcf._support.checks import check_limits, check_number
+from qmcf._support.compiling import clock
 from qmcf._support.errors import InputError
 from qmcf._support.files import PathLike
 from qmcf._support.jit import Floats
@@ -49,6 +49,8 @@ class LinearSolution:
     """The rate at which the optimum changes with each row's bound."""
     ray: Floats | None = field(default=None, repr=False)
     """If unbounded, a direction of endless gain. If infeasible, Farkas's multipliers for the rows."""
+    notes: tuple[str, ...] = ()
+    """What the reader of the program's file assumed or left out."""
 
 
 def solve_lp(
@@ -71,8 +73,8 @@ def solve_lp(
         program = read_mps(program)
     elif not isinstance(program, LinearProgram):
         raise InputError(f"expected a LinearProgram or the path of an MPS file, not {type(program).__name__}")
-    began, sign = time.perf_counter(), -1.0 if program.maximise else 1.0
-    bounds = program.row_lower, program.row_upper, program.lower, program.upper
+    began, sign = clock(), -1.0 if program.maximise else 1.0
+    notes, bounds = program.notes, (program.row_lower, program.row_upper, program.lower, program.upper)
     program = LinearProgram(program.matrix, sign * program.cost, *bounds, sign * program.constant)
     solver = _Solver(
         ordering,
@@ -93,10 +95,11 @@ def solve_lp(
     elif status is Status.UNBOUNDED:
         objective = bound = -math.inf
     gap = (objective - bound) / max(1.0, abs(objective))
-    seconds = time.perf_counter() - began
+    seconds = clock() - began
     return LinearSolution(
-        status, sign * objective, sign * bound, gap, solver.iterations, seconds, factor_nnz, x, sign * y, ray
-    )
+        status, sign * objective, sign * bound, gap, solver.iterations, seconds, factor_nnz, x, sign * y, ray,
+        notes,
+    )  # fmt: skip
 
 
 class _Run(NamedTuple):
@@ -133,7 +136,7 @@ class _Solver:
             for point in iterates(form.program, normal):
                 measures = np.array([point.primal_residual, point.dual_residual, point.complementarity])
                 size = max(1.0, abs(point.objective + form.constant))
-                is_late = self.iterations >= self.max_iter or time.perf_counter() >= self.deadline
+                is_late = self.iterations >= self.max_iter or clock() >= self.deadline
                 if point.complementarity <= 100 * self.tol * size or is_late:
                     pair = form.restore(point.x, point.y)
                     error = self._error(score(program, *pair))

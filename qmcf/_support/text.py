@@ -25,10 +25,12 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WORKBOOK = "an Excel workbook or another spreadsheet; save each of its tables as a CSV file"
 _FOREIGN = {
-    b"PK\x03\x04": "a zip archive or a workbook",
-    b"BZh9": "a bzip2 archive",
-    b"\xfd7zX": "an xz archive",
+    b"\xd0\xcf\x11\xe0": _WORKBOOK,
+    b"PK\x03\x04": "a zip archive; unpack it",
+    b"BZh9": "a bzip2 archive; unpack it",
+    b"\xfd7zX": "an xz archive; unpack it",
 }
 
 
@@ -53,7 +55,9 @@ def read_text(path: PathLike, encoding: str | None = None, expected: int = 0) ->
     """
     raw = _read_bytes(path, max(UNPACKED_BYTES, expected))
     if raw[:4] in _FOREIGN:
-        raise file_error(path, None, f"this is {_FOREIGN[raw[:4]]}; only plain text and gzip are read")
+        is_workbook = raw[:2] == b"PK" and (b"xl/workbook" in raw or b"opendocument.spreadsheet" in raw)
+        kind = _WORKBOOK if is_workbook else _FOREIGN[raw[:4]]
+        raise file_error(path, None, f"this is {kind}, since only plain text and gzip are read")
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if marked is None and (head := raw[:400]).count(0) > len(head) // 4:
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"

@@ -1,0 +1,73 @@
+"""What a table holds besides its data: a last row of totals, and unread columns that may have been meant."""
+
+import re
+from collections.abc import Container, Hashable, Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from qmcf._support.errors import InputError
+from qmcf.io.columns import DEFAULTS, EMPTY, Given, Known, how_to_name, is_unnamed
+
+TOTAL = re.compile(r"(?i)\W*(grand )?(total[es]?|totaal|sum|summe?|somme|suma|gesamt\w*|all|Σ)\W*")
+AMOUNT = re.compile(r"[^\w.]{0,3}\.?\d[\d.,' \xa0]*([eE][+-]?\d+)? ?[^\d\s]{0,4}")  # also "$3" or "12 km"
+
+
+def ends_in_totals(columns: dict[str, Any], real_nodes: Container[Hashable]) -> bool:
+    """Whether the last row sums up the others. `real_nodes` are those that some other row of arcs names."""
+    ends = [columns[field][-1] for field in ("tail", "head", "node") if field in columns]
+    if any(label is not EMPTY and label in real_nodes for label in ends) and not _is_total(
+        columns.get("arc", [""])[-1]
+    ):
+        return False
+    numbers = [np.asarray(columns[field], float) for field in DEFAULTS if field in columns]
+    with np.errstate(invalid="ignore"):
+        sums = [(x[-1], np.nansum(x[:-1]), np.nansum(abs(x[:-1]))) for x in numbers if not np.isnan(x[-1])]
+        adds_up = bool(sums) and all(
+            last == total or abs(last - total) <= 1e-6 * size for last, total, size in sums
+        )
+    is_named = all(_is_total(label) for label in ends if label is not EMPTY) and any(map(_is_total, ends))
+    is_named = is_named or _is_total(columns.get("arc", [""])[-1])
+    return (is_named or adds_up) if EMPTY in ends else (is_named and adds_up)
+
+
+def _is_total(label: Any) -> bool:
+    return isinstance(label, str) and bool(TOTAL.fullmatch(label))
+
+
+def counts_rows(cells: Sequence[Any]) -> bool:
+    """Whether a column is only the rows' numbers, perhaps with a last row of another kind."""
+    text = [str(cell).strip() for cell in cells[:-1]]
+    return any(text == list(map(str, range(first, first + len(text)))) for first in (0, 1))
+
+
+def check_unread(where: str, header: Sequence[Any], cells: Any, chosen: dict[str, int], known: Known) -> None:
+    """Refuse a table that would be solved without its costs, or under its rows' numbers.
+
+    `cells(place)` gives a column's entries.
+    """
+    unread = [place for place in range(len(header)) if place not in chosen.values()]
+    if "tail" in known:
+        priced = (any(_filled(cells(chosen[field]))) for field in ("cost", "quadratic") if field in chosen)
+        for place in () if not unread or isinstance(known["cost"], Given) or any(priced) else unread:
+            found = list(islice(_filled(cells(place)), 1000))
+            is_index = place == 0 and is_unnamed(header[0])
+            if not is_index and 2 * sum(bool(AMOUNT.fullmatch(cell)) for cell in found) > len(found):
+                raise InputError(
+                    f"{where}: there are no costs, and the numeric column {header[place]!r} is not used. "
+                    f"If they are the costs, say so with {how_to_name('cost', header[place])}. "
+                    "If every cost is 0, use --cost none, or None in Python"
+                )
+    elif not isinstance(known["node"], Given) and is_unnamed(header[chosen["node"]]):
+        for place in unread if counts_rows(cells(chosen["node"])) else ():
+            found = list(_filled(cells(place)))
+            if len(set(found)) == len(cells(place)) and not any("." in cell for cell in found):
+                raise InputError(
+                    f"{where}: the nodes could be the unnamed first column or {header[place]!r}. "
+                    f"Say which with {how_to_name('node', header[place])}; '' is the first"
+                )
+
+
+def _filled(cells: Sequence[Any]) -> Iterator[str]:
+    return (text for cell in cells if (text := str(cell).strip()) not in ("", "nan", "None", "<NA>"))
