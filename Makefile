@@ -1,14 +1,15 @@
 # Every target sets up .venv by itself; only Python 3.11+ and make are needed.
 PYTHON ?= python3
-BIN := $(CURDIR)/.venv/bin
-export PATH := $(BIN):$(PATH)
+# Commands hold only relative paths, so that the folder's name may have spaces.
+BIN := .venv/bin
+export PATH := $(CURDIR)/$(BIN):$(PATH)
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --only-binary :all: --python $(BIN)/python
 EXECUTE := $(BIN)/jupyter nbconvert --to notebook --execute --ExecutePreprocessor.record_timing=False \
 	--ExecutePreprocessor.store_widget_state=False
-override export QMCF_DATA := $(abspath $(QMCF_DATA))
+override export QMCF_DATA := $(if $(filter-out /%,$(firstword $(QMCF_DATA))),$(CURDIR)/)$(QMCF_DATA)
 ALL := lab,lp,cluster,cec,peers,test
 
-.PHONY: run test lint lab figures record bench soak clean
+.PHONY: run test test-lowest lint lab figures record bench soak clean
 
 run: .venv/.lab ## solve a generated instance and plot its convergence
 	mkdir -p build
@@ -16,6 +17,11 @@ run: .venv/.lab ## solve a generated instance and plot its convergence
 
 test: lint ## lint, type check, tests and notebooks
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadscope --nbval-lax --nbval-current-env
+
+test-lowest: .venv/.uv ## the tests again, on the oldest versions that pyproject.toml allows
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install --quiet --only-binary :all: --python build/lowest --resolution lowest-direct --editable ".[$(ALL)]"
+	NUMBA_CACHE_DIR="$$PWD/build/lowest/kernels" OMP_NUM_THREADS=1 build/lowest/bin/pytest -n auto --dist loadscope -m "not install"
 
 lint: .venv/.all
 	$(BIN)/ruff check .
@@ -25,13 +31,15 @@ lint: .venv/.all
 lab: .venv/.notebooks ## open JupyterLab on the tour
 	$(BIN)/jupyter lab notebooks/01-tour.ipynb
 
+test figures record: export QMCF_QUIET := 1
+figures: export QMCF_FIGURES := $(CURDIR)/build/figures
 figures: .venv/.notebooks ## execute the notebooks (or N=03 alone); figures go to build/figures
-	QMCF_FIGURES=$(CURDIR)/build/figures $(EXECUTE) --inplace notebooks/$(N)*.ipynb
+	$(EXECUTE) --inplace notebooks/$(N)*.ipynb
 	$(BIN)/python notebooks/stills.py
 	$(BIN)/python notebooks/gather.py
 
-record: .venv/.notebooks ## run the notebooks (or N=03 alone) at full size; tables go to notebooks/recorded
-	QMCF_SCALE=full $(EXECUTE) --output-dir build/full notebooks/$(N)*.ipynb
+record: .venv/.notebooks ## make the tables of notebooks/recorded again: all, N=07 alone, or its TABLES=07-homework
+	QMCF_SCALE=full QMCF_TABLES="$(TABLES)" OMP_NUM_THREADS=1 $(EXECUTE) --output-dir build/full notebooks/$(N)*.ipynb
 
 bench: .venv/.notebooks ## qmcf beside its peers; the table and the profile go to build/bench
 	$(BIN)/python benchmarks/solvers.py --out build/bench

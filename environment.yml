@@ -13,7 +13,7 @@ dependencies:
   - numba>=0.61
   - numpy>=2.0
   - pandas>=2.2
-  - scipy>=1.14
+  - scipy>=1.16
   - threadpoolctl>=3.5
   - tqdm>=4.66
   - pip

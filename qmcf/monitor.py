@@ -3,7 +3,6 @@
 import math
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from qmcf._support.checks import check_limits
+from qmcf._support.compiling import clock, is_compiling
 from qmcf._support.jit import Floats
 from qmcf.solution import History, Status
 
@@ -44,15 +44,14 @@ class Monitor:
         self._progress, self._stop = progress, stop
         self._interrupted = self._may_catch = self._catching = False
         self._bar: Any = None
-        self._busy = self._polled = 0.0
         self._rows: list[Any] = []
         self._next_row = 1
         self._last_row: tuple[float, ...] | None = None
-        self._started = time.perf_counter()
+        self._started = clock()
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self._started
+        return clock() - self._started
 
     def poll(self) -> None:
         """Stop at Ctrl-C or the time limit. Every method calls this several times a second."""
@@ -63,9 +62,7 @@ class Monitor:
             raise Stop(Status.TIME_LIMIT)
         if self._may_catch and seconds > 0.005:  # a handler costs as much as a small problem's step
             self._catch_interrupts()
-        self._busy += min(seconds - self._polled, 0.25)  # a longer silence is mostly a kernel compiling
-        self._polled = seconds
-        if self._progress and self._busy > QUIET_SECONDS:
+        if self._progress and seconds > QUIET_SECONDS:
             self._show_progress()
 
     def allowance(self, wanted: int = 1) -> int:
@@ -121,8 +118,8 @@ class Monitor:
         self._may_catch = True
         try:
             yield
-        except KeyboardInterrupt:
-            raise Stop(Status.INTERRUPTED) from None
+        except KeyboardInterrupt as interrupt:
+            raise Stop(Status.INTERRUPTED) from interrupt
         finally:
             self._may_catch = False
             if self._catching:
@@ -141,7 +138,7 @@ class Monitor:
             signal.signal(signal.SIGINT, self._interrupt)
 
     def _interrupt(self, *_: object) -> None:
-        if self._interrupted:
+        if self._interrupted or is_compiling():
             raise KeyboardInterrupt
         self._interrupted = True
 

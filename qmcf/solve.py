@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qmcf._support.checks import check_number, finite_vector
+from qmcf._support.compiling import InterruptedCompiling
 from qmcf._support.display import listing
 from qmcf._support.errors import InputError
 from qmcf._support.jit import Floats
@@ -138,7 +139,7 @@ def _run_until_stopped(task: Task, run: Callable[[Task], None]) -> Stop:
                 task.offer(task.best.flow, prices_of(task.net, task.best.flow))
             raise Stop(Status.STALLED, "the method can make no more progress")
     except Stop as stop:
-        if stop.status != Status.OPTIMAL:
+        if stop.status != Status.OPTIMAL and not isinstance(stop.__cause__, InterruptedCompiling):
             _finish(task)
         return stop
 

@@ -6,6 +6,7 @@ import pytest
 
 # A shell starts background jobs with Ctrl-C ignored, and the tests that press it would never end.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+os.environ["QMCF_QUIET"] = "1"  # or what a test prints would depend on what is compiled already
 
 
 @pytest.fixture(scope="session")

@@ -94,13 +94,16 @@ def peer(p):
     clarabel = pytest.importorskip("clarabel")
     matrix, linear = incidence(p), p.quadratic == 0
     bounds = np.column_stack([p.lower, p.upper])
-    if optimize.linprog(0 * p.cost, A_eq=matrix, b_eq=p.supply, bounds=bounds).status == 2:
+    plain = {"presolve": False}  # in older releases, HiGHS's presolve calls some feasible problems infeasible
+    if optimize.linprog(0 * p.cost, A_eq=matrix, b_eq=p.supply, bounds=bounds, options=plain).status == 2:
         return "infeasible", None
     rays = np.where(np.isinf(bounds) & linear[:, None], np.sign(bounds), 0)
     if optimize.linprog(p.cost, A_eq=matrix, b_eq=0 * p.supply, bounds=rays).fun < -1e-9:
         return "unbounded", None
     if linear.all():
-        return "optimal", optimize.linprog(p.cost, A_eq=matrix, b_eq=p.supply, bounds=bounds).fun
+        return "optimal", optimize.linprog(
+            p.cost, A_eq=matrix, b_eq=p.supply, bounds=bounds, options=plain
+        ).fun
     below, above, identity = np.isfinite(p.lower), np.isfinite(p.upper), np.eye(p.arcs)
     rows = sparse.csc_matrix(np.vstack([matrix, -identity[below], identity[above]]))
     limits = np.concatenate([p.supply, -p.lower[below], p.upper[above]])

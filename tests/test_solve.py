@@ -1,6 +1,5 @@
-import _thread
 import csv
-import threading
+import signal
 
 import numpy as np
 import pytest
@@ -9,6 +8,7 @@ from independent import assert_cut, assert_cycle, assert_interval, assert_optima
 import qmcf
 from qmcf.exact import auto
 from qmcf.linalg.laplacian import choice
+from qmcf.monitor import Monitor
 from qmcf.solve import METHODS
 
 CONVERGENT = ["auto", "newton", "ipm", "simplex", "rnm", "rsg", "pdhg"]
@@ -219,17 +219,20 @@ def test_a_limit_still_gives_a_true_interval(method, limit):
     assert s.lower_bound <= qmcf.solve(p).objective <= s.objective
 
 
-def test_ctrl_c_returns_the_best_so_far():
+def test_ctrl_c_returns_the_best_so_far(monkeypatch):
     p, endless = qmcf.netgen(singular=660), qmcf.Restarted(qmcf.Nesterov(), stages=1, iterations=10**12)
-    qmcf.solve(p, endless, max_iter=10)
-    timer = threading.Timer(0.5, _thread.interrupt_main)
-    timer.start()
-    s = qmcf.solve(p, endless, time_limit=120, progress=False)
+    log_many = Monitor.log_many
+
+    def press_once_it_is_caught(monitor, *rows):
+        log_many(monitor, *rows)
+        if signal.getsignal(signal.SIGINT) is not signal.default_int_handler or monitor.iterations > 10**6:
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(Monitor, "log_many", press_once_it_is_caught)
+    s = qmcf.solve(p, endless, progress=False)
     assert s.status == "interrupted"
     assert_interval(p, s)
-    with pytest.raises(KeyboardInterrupt):  # the usual handler is back
-        _thread.interrupt_main()
-        threading.Event().wait(5)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
 def test_a_long_run_shows_progress_on_standard_error(capsys, monkeypatch):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import qmcf
+from qmcf.monitor import Monitor
 from qmcf.tuning import tune_schedule, tune_stages
 
 SEARCHERS = ["hide", "de", "jade", "psode", "nelder-mead"]
@@ -130,7 +131,7 @@ def test_the_seed_fixes_the_answer_on_any_number_of_threads(network):
 
 
 def test_a_population_runs_on_several_threads_at_once():
-    meeting = threading.Barrier(2, timeout=60)
+    meeting = threading.Barrier(2, timeout=600)
 
     class Waiting(Fading):
         def start(self, dual):
@@ -140,9 +141,9 @@ def test_a_population_runs_on_several_threads_at_once():
     assert isinstance(tune_schedule(PIPE, Waiting(), 2, iterations=2, budget=12, workers=2).rule, Waiting)
 
 
-def test_stop_ends_runs_that_would_take_hours(network):
-    stop = threading.Event()
-    threading.Timer(0.2, stop.set).start()
+def test_stop_ends_runs_that_would_take_hours(network, monkeypatch):
+    stop, log_many = threading.Event(), Monitor.log_many
+    monkeypatch.setattr(Monitor, "log_many", lambda *given: log_many(*given) or stop.set())
     assert tune_stages(network, qmcf.Nesterov(1e-3), iterations=10**11, stop=stop).rules == ()
     first = qmcf.Restarted(qmcf.Nesterov(1e-3), 10, 10**10)
     assert tune_schedule(network, first, 10**11, stop=stop) == first

@@ -10,6 +10,10 @@ permissions:
 
 jobs:
   test:
+    strategy:
+      fail-fast: false
+      matrix:
+        target: [test, test-lowest]
     runs-on: ubuntu-latest
     timeout-minutes: 30
     steps:
@@ -17,4 +21,4 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: make test
+      - run: make ${{ matrix.target }}

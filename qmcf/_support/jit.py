@@ -8,6 +8,8 @@ defeat the cache altogether.
 import contextlib
 import functools
 import hashlib
+import pickle
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from types import FunctionType
@@ -15,9 +17,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
+
+from qmcf._support import compiling  # noqa: F401  (it listens to Numba from here on)
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
@@ -29,7 +33,36 @@ signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+class _CheckedFiles(IndexDataCacheFile):
+    """A full disk or a kill can leave any file empty, cut off or stale. Such a kernel is compiled again."""
+
+    def _load_index(self) -> Any:
+        with contextlib.suppress(Exception):
+            return super()._load_index()
+        return {}
+
+    def load(self, key: Any) -> Any:
+        with contextlib.suppress(Exception):
+            checksum, packed = super().load(key)
+            if zlib.crc32(packed) == checksum:
+                stored_key, kernel = pickle.loads(packed)
+                return kernel if stored_key == key else None
+        return None
+
+    def save(self, key: Any, kernel: Any) -> None:
+        packed = self._dump((key, kernel))
+        super().save(key, (zlib.crc32(packed), packed))
+
+
 class _Cache(FunctionCache):
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file.__class__ = _CheckedFiles
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(OSError):  # a full disk need not stop the run
+            super().save_overload(signature, compiled)
+
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         return super()._index_key(signature, codegen), *sorted(map(_digest, _sources(self._py_func)))
 

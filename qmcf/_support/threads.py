@@ -1,17 +1,22 @@
-"""Holding BLAS to one thread.
+"""Holding BLAS to one thread, and using Numba's threads only where that is safe.
 
-Its threads spin while they wait. On a busy machine that makes a solve several times slower, and on an idle
-one they gain little here. The limit belongs to the whole process, so overlapping users are counted.
+BLAS's threads spin while they wait. On a busy machine that makes a solve several times slower, and on an
+idle one they gain little here. The limit belongs to the whole process, so overlapping users are counted.
 """
 
 import functools
+import os
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
+import numba
+
 _lock = threading.Lock()
+_pool = threading.Lock()
 _users = 0
 _original: dict[str, tuple[Any, int]] = {}
 
@@ -45,3 +50,38 @@ def _libraries(with_scipy: bool) -> list[Any]:
     from threadpoolctl import ThreadpoolController
 
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+@contextmanager
+def numba_threads() -> Iterator[bool]:
+    """Whether Numba's threads are free to use, and are held for this block.
+
+    Its plainest pool aborts if two threads enter it, and its OpenMP pool aborts after a fork.
+    """
+    if not _pool.acquire(blocking=False):
+        yield False
+        return
+    try:
+        yield numba.get_num_threads() > 1
+    finally:
+        _pool.release()
+
+
+def _after_fork() -> None:
+    global _lock
+    _lock = threading.Lock()  # the thread that held it did not come along
+    _pool.acquire(blocking=False)
+
+
+def _is_forked() -> bool:
+    """Whether a fork came before this import. Linux, where that is fatal, keeps a flag for it."""
+    with suppress(OSError, ValueError, IndexError):
+        flags = int(Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[6])
+        return bool(flags & 0x40)  # PF_FORKNOEXEC
+    return False
+
+
+if _is_forked():
+    _after_fork()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)

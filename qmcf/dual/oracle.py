@@ -1,26 +1,18 @@
 """The compiled oracle: L and a subgradient in one pass over the arcs."""
 
-import os
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numba import prange
 
 from qmcf._support.jit import Floats, Ints, inline_kernel, kernel, parallel_kernel, signed, vector_kernel
+from qmcf._support.threads import numba_threads
 from qmcf.problem import Network
 
 GROUP = 4  # arcs are sorted by tail and padded to groups that share one, which halves the scatter
 BLOCK = 256  # arcs whose flows stay in the fastest cache between the gather, the clip and the scatter
 FLAT = 1e-200  # a linear arc's curvature: dividing by it sends the flow to a bound, without a branch
-
-# Numba's plainest thread pool aborts if two threads enter it, and its OpenMP pool aborts after a fork.
-_thread_pool = threading.Lock()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: _thread_pool.acquire(blocking=False))
 
 
 class Arcs(NamedTuple):
@@ -200,13 +192,6 @@ def evaluate_on_threads(arcs: Arcs, workspace: Workspace) -> tuple[float, float]
     return collect(supply, Workspace(point, best_point, best_value, rows, share_value, scratch))
 
 
-@contextmanager
-def threads_for(workspace: Workspace) -> Iterator[bool]:
+def threads_for(workspace: Workspace) -> AbstractContextManager[bool]:
     """Whether a kernel may run on Numba's threads now, and would gain by it."""
-    if len(workspace.share_value) == 1 or not _thread_pool.acquire(blocking=False):
-        yield False
-        return
-    try:
-        yield numba.get_num_threads() > 1
-    finally:
-        _thread_pool.release()
+    return numba_threads() if len(workspace.share_value) > 1 else nullcontext(False)

@@ -5,7 +5,6 @@ least-squares problems".
 """
 
 import inspect
-import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
@@ -18,6 +17,7 @@ from scipy.linalg import norm
 from scipy.sparse.linalg import aslinearoperator
 
 from qmcf._support.checks import check_count, check_number
+from qmcf._support.compiling import clock
 from qmcf._support.errors import InputError
 from qmcf._support.jit import Floats, Ints
 from qmcf.linalg.lsq import direct
@@ -113,7 +113,7 @@ def least_squares(
         restart: the length of a GMRES cycle.
         options: the preconditioner's own, such as `lsize` and `rsize`.
     """
-    began = time.perf_counter()
+    began = clock()
     build = _builder(_METHODS[_choice("method", method, _METHODS)], method, preconditioner, options)
     _check_numbers(tol=tol, atol=atol, restart=restart)
     optional = {
@@ -136,16 +136,16 @@ def least_squares(
     size, gradient = float(norm(rhs)), float(norm(matrix.T @ rhs))
     rule = Rule(atol * min(max(1 / float(rhs_unit), 1e-6 * size), size), tol * gradient / (size or 1.0))
 
-    x, status, iterations, made, ready = np.zeros(A.shape[1]), "converged", 0, None, time.perf_counter()
+    x, status, iterations, made, ready = np.zeros(A.shape[1]), "converged", 0, None, clock()
     if not rule.holds(size, gradient):
         try:
             if build:
                 made = build(matrix, limits, *([rhs] if method == "ba-gmres" else []), **options)
             steps = _steps(method, matrix, made, apply, local_size, restart, limits)
         except LimitError as error:
-            status, ready = error.args[0], time.perf_counter()
+            status, ready = error.args[0], clock()
         else:
-            ready = time.perf_counter()
+            ready = clock()
             with np.errstate(
                 all="ignore"
             ):  # an iterate that overflows is never the best, and ends as "stalled"
@@ -156,9 +156,7 @@ def least_squares(
         name: getattr(made, name) for name in ("nnz", "shift", "sweeps", "omega") if hasattr(made, name)
     }
     norms = float(norm(r, check_finite=False)), float(norm(A.T @ r, check_finite=False))
-    return LeastSquaresResult(
-        x, status, iterations, *norms, time.perf_counter() - began, ready - began, details
-    )
+    return LeastSquaresResult(x, status, iterations, *norms, clock() - began, ready - began, details)
 
 
 def make_preconditioner(A: Any, name: str = "ic", **options: Any) -> Preconditioner:

@@ -1,11 +1,11 @@
 """The loop around every least-squares method: stopping rules, limits, restarts and the best iterate."""
 
-import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from qmcf._support.compiling import clock
 from qmcf._support.jit import Floats
 
 
@@ -36,7 +36,7 @@ class Limits(NamedTuple):
     def check(self, needed_bytes: float = 0.0) -> None:
         if needed_bytes > self.memory:
             raise LimitError("memory_limit")
-        if time.perf_counter() > self.deadline:
+        if clock() > self.deadline:
             raise LimitError("time_limit")
 
 
@@ -75,7 +75,7 @@ def iterate(A: Any, b: Floats, method: Method, rule: Rule, limits: Limits) -> tu
         if count >= limits.iterations:
             return "iteration_limit"
         # The first step is always taken: after a long set-up it may be all that is needed.
-        return "time_limit" if count and time.perf_counter() > limits.deadline else None
+        return "time_limit" if count and clock() > limits.deadline else None
 
     while not (status := limit()):
         start, before, next_check, step = best, lowest, count + 1, None

@@ -9,6 +9,7 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
+import threadpoolctl
 
 import qmcf
 from qmcf.lab import read_sweeps, sweep
@@ -339,3 +340,28 @@ def test_the_same_call_runs_on_a_dask_cluster():
     assert list(table.L) == pytest.approx(np.maximum(3 * difference - 0.75 * difference**2, 0))
     assert len(workers) == 2 and set(table.pid) <= workers - {os.getpid()}
     assert sweep(TINY, {"rule": grid["rule"][:8]}, names["job"]).cached.all()
+
+
+def test_a_dask_worker_with_several_threads_keeps_its_blas_limit():
+    distributed = pytest.importorskip("distributed")
+
+    def blas_threads():
+        found = threadpoolctl.threadpool_info()
+        return {entry["filepath"]: entry["num_threads"] for entry in found if entry["user_api"] == "blas"}
+
+    def job(problem, k):
+        """The first two overlap, and the others begin and end around them."""
+        if k < 2:
+            distributed.Event(f"run {k}").set()
+            distributed.Event(f"run {1 - k}").wait()
+        return {"threads": min(blas_threads().values())}
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False, "protocol": "tcp"}
+    with (
+        threadpoolctl.threadpool_limits(2, "blas"),
+        distributed.LocalCluster(n_workers=1, threads_per_worker=3, **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        before = blas_threads()
+        table = sweep(TINY, {"k": range(12)}, job, client=client)
+        assert set(table.threads) == {1} and blas_threads() == before

@@ -1,0 +1,138 @@
+"""First runs, damaged caches, forks and awkward folders. Each needs a process of its own."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from qmcf._support.compiling import NOTICE
+
+ROOT = Path(__file__).parents[2]
+SMALL = "import qmcf; print(qmcf.Problem([0], [1], [1, -1], [1]).arcs)"
+
+
+def python(script, **environment):
+    environment = os.environ | {"QMCF_QUIET": ""} | {name: str(value) for name, value in environment.items()}
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, env=environment)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip(), done.stderr.strip()
+
+
+def test_a_second_process_compiles_nothing():
+    script = "import qmcf; [qmcf.solve(qmcf.netgen(), m, 1e-4, progress=False) for m in ('auto', 'rnm')]"
+    python(script)
+    assert python(script) == ("", "")
+
+
+def test_it_runs_without_a_writable_cache():
+    # The suite may run as root, whom no folder refuses, so Numba is left with no place to look.
+    assert python("import numba.core.caching as c; c.CacheImpl._locator_classes = []\n" + SMALL) == (
+        "1",
+        NOTICE,
+    )
+
+
+def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path):
+    python(SMALL, NUMBA_CACHE_DIR=tmp_path)
+    for pattern, damage in (
+        ("*.nbi", lambda whole: b""),
+        ("*.nbc", lambda whole: whole[: len(whole) // 2]),
+        ("*.nbc", lambda whole: whole[:2000] + bytes(2000) + whole[4000:]),
+    ):
+        for path in tmp_path.rglob(pattern):
+            path.write_bytes(damage(path.read_bytes()))
+        assert python(SMALL, NUMBA_CACHE_DIR=tmp_path) == ("1", NOTICE)
+    assert python(SMALL, NUMBA_CACHE_DIR=tmp_path) == ("1", "")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="limits the size of files")
+def test_a_full_disk_does_not_stop_a_run(tmp_path):
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))\n"
+    assert python(limit + SMALL, NUMBA_CACHE_DIR=tmp_path, PYTHONDONTWRITEBYTECODE=1)[0] == "1"
+
+
+# Runs `act` whenever a pass of the compiler starts, in a solve that has a kernel to compile.
+DURING_COMPILING = """
+import signal, time, numba.core.event as event, qmcf
+from qmcf._support.jit import kernel, with_globals
+from qmcf.graph import connectivity
+
+p, acts = qmcf.netgen(), []
+qmcf.solve(p, qmcf.Nesterov(), max_iter=5)
+fresh = kernel(with_globals(connectivity.is_shallow.py_func, {}, "fresh"))
+fresh._cache.disable()
+
+class Rule(qmcf.Rule):
+    alpha = 1.0
+    def step(self, mu, value, g, state):
+        fresh(p.nodes, p.tail, p.head, 3)
+        return mu + g, state
+
+class Listener(event.Listener):
+    def on_start(self, _):
+        acts.append(act())
+    def on_end(self, _):
+        pass
+
+event.register("numba:run_pass", Listener())
+"""
+
+
+def test_compiling_does_not_count_against_the_time_limit():
+    script = """
+real, act = time.perf_counter, lambda: None
+time.perf_counter = lambda: real() + 1e4 * len(acts)  # each pass takes hours
+s = qmcf.solve(p, Rule(), max_iter=5, time_limit=5e3)
+print(s.status, s.seconds < 5e3, len(acts) > 10)
+"""
+    assert python(DURING_COMPILING + script)[0] == "iteration_limit True True"
+
+
+def test_ctrl_c_ends_compiling_at_the_next_pass():
+    script = """
+act = lambda: signal.raise_signal(signal.SIGINT)
+print(qmcf.solve(p, Rule(), max_iter=5).status, len(acts), signal.getsignal(signal.SIGINT).__name__)
+act = lambda: None
+print(qmcf.solve(p, Rule(), max_iter=5).status)
+"""
+    assert python(DURING_COMPILING + script)[0] == "interrupted 1 default_int_handler\niteration_limit"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux's OpenMP aborts after a fork")
+def test_a_first_import_after_a_fork_from_a_process_that_used_threads():
+    script = """
+import os, numba
+
+@numba.njit(parallel=True)
+def total(n):
+    found = 0
+    for k in numba.prange(n):
+        found += k
+    return found
+
+total(1000)
+if not os.fork():
+    import qmcf
+    print(qmcf.ascend(qmcf.netgen("netgen-131072-1-1-a-a-ns"), qmcf.Nesterov(), 5).iterations, flush=True)
+    os._exit(0)
+print(os.wait()[1])
+"""
+    assert python(script, NUMBA_NUM_THREADS=2, OMP_NUM_THREADS=2)[0] == "5\n0"
+
+
+@pytest.mark.skipif(shutil.which("make") is None, reason="make is not installed")
+def test_make_works_in_a_folder_with_a_space(tmp_path):
+    folder = tmp_path / "my work"
+    (folder / ".venv" / "bin").mkdir(parents=True)
+    for name in ("Makefile", "pyproject.toml"):
+        shutil.copy(ROOT / name, folder)
+    for name in ("qmcf", "python", "jupyter", "uv"):  # stand-ins that show what they were given
+        (folder / ".venv" / "bin" / name).write_text('#!/bin/sh\necho "$QMCF_DATA|$QMCF_FIGURES"\n')
+        (folder / ".venv" / "bin" / name).chmod(0o755)
+    (folder / ".venv" / ".uv").touch()
+    command = ["make", "--silent", "run", "figures", "QMCF_DATA=real data"]
+    done = subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True)
+    assert f"{folder}/real data|{folder}/build/figures" in done.stdout
