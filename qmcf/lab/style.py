@@ -59,6 +59,15 @@ def use_style() -> None:
     require("matplotlib", "lab").rcParams.update(settings())
 
 
+def styled(axes: Any) -> Any:
+    """The same look on one pair of axes, whatever the user's own settings are."""
+    axes.grid(True, color="#E6E6E6")
+    axes.set_axisbelow(True)
+    axes.set_prop_cycle(color=PALETTE)
+    axes.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
 def legend_beside(axes: Any, **options: Any) -> Any:
     """Put the legend to the right of the axes, where it covers no data."""
     return axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1.0), borderaxespad=0.0, **options)

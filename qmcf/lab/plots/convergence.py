@@ -1,5 +1,7 @@
 """Convergence plots."""
 
+import sys
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +10,7 @@ import numpy as np
 from qmcf._support.errors import InputError, require
 from qmcf._support.files import PathLike, atomic_write
 from qmcf.dual.ascent import Ascent
-from qmcf.lab.style import as_text, colour, settings
+from qmcf.lab.style import as_text, colour, styled
 from qmcf.problem import Problem
 from qmcf.solution import History, Solution
 from qmcf.solve import solve
@@ -16,11 +18,19 @@ from qmcf.solve import solve
 FLOOR = 1e-16  # errors are drawn no lower than rounding
 
 
-def new_figure(width: float = 7.0, height: float = 4.0, **layout: Any) -> tuple[Any, Any]:
-    """A figure and its axes in the project's style. Pyplot does not know it, so any thread may draw it."""
-    with require("matplotlib", "lab").rc_context(settings()):
-        figure = require("matplotlib.figure", "lab").Figure((width, height))
-        return figure, figure.subplots(**layout)
+def new_figure(width: float = 7.0, height: float = 4.0, shown: bool = True) -> tuple[Any, Any]:
+    """A figure and its axes in the project's style, made without touching Matplotlib's settings.
+
+    A notebook, or a script that uses pyplot, shows only the figures that pyplot knows. So there it is one of
+    those, unless it is not to be `shown` or is made on another thread.
+    """
+    is_wanted = shown and ("ipykernel" in sys.modules or "matplotlib.pyplot" in sys.modules)
+    if is_wanted and threading.current_thread() is threading.main_thread():
+        make = require("matplotlib.pyplot", "lab").figure
+    else:
+        make = require("matplotlib.figure", "lab").Figure
+    figure = make(figsize=(width, height), dpi=90, layout="constrained")
+    return figure, styled(figure.subplots())
 
 
 def reference_optimum(problem: Problem) -> float:
@@ -60,7 +70,7 @@ def plot_convergence(
 
 def save_convergence(solution: Solution, path: PathLike) -> None:
     """Write a solution's convergence plot, in the format that the name's ending asks for."""
-    axes = plot_convergence(solution)
+    axes = plot_convergence(solution, axes=new_figure(shown=False)[1])
     result = f"gap {solution.gap:.1e}" if np.isfinite(solution.gap) else "nothing to plot"
     axes.set_title(as_text(f"{solution.problem.name}\n{solution.method} {solution.status}, {result}"))
     with atomic_write(path) as stream:
