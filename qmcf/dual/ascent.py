@@ -75,7 +75,13 @@ def ascend(
     if target == math.inf and time_limit is None:
         whole = scheme.stages * scheme.iterations if isinstance(scheme, Restarted) else max_iter or 0
         driver.planned = min(whole, monitor.max_iter)
-    stages = {0: (driver.best_value, start)}
+    return follow(scheme, driver)
+
+
+def follow(scheme: Method, driver: Driver) -> Ascent:
+    """Run a scheme until it ends or the driver's monitor stops it."""
+    monitor = driver.monitor
+    stages = {0: (driver.best_value, driver.workspace.point.copy())}
     try:
         for _ in scheme.run(driver):
             stages[monitor.stage] = (driver.best_value, driver.workspace.best_point.copy())

@@ -63,6 +63,44 @@ def draw_network(
     return axes
 
 
+def draw_imbalance(axes: Any, problem: Problem, points: Floats | None, flow: Floats, most: float) -> None:
+    """Colour for the imbalance alone, on a scale that ends at `most`. With no points, a bar for each node."""
+    from matplotlib.lines import Line2D
+
+    excess = excess_of(network_of(problem), flow)
+    if points is None:
+        ordered, places = np.sort(excess)[::-1], np.arange(problem.nodes + 1)
+        for shade, side in ((BLUE, np.maximum), (VERMILION, np.minimum)):
+            axes.stairs(side(ordered, 0), places, fill=True, color=shade)
+        axes.axhline(0, color=GREY, linewidth=1)
+        axes.set(
+            ylim=(-1.05 * most, 1.05 * most),
+            xlabel="nodes, from most left over to most short",
+            ylabel="imbalance",
+        )
+        return
+    keys = _draw_arcs(axes, problem, points, flow, np.zeros(problem.arcs, bool), "", muted=True)
+    area = min(2600, 70_000 / max(1, problem.nodes)) * np.minimum(np.abs(excess) / most, 2)
+    axes.scatter(*points.T, area, np.where(excess > 0, BLUE, VERMILION), alpha=0.85, linewidths=0, zorder=4)
+    axes.scatter(
+        *points.T, min(14, 1500 / max(1, problem.nodes)), "white", edgecolors=BLACK, linewidths=0.6, zorder=5
+    )
+    for v in range(problem.nodes if problem.nodes <= 12 else 0):
+        axes.annotate(
+            as_text(problem.node_labels[v]),
+            points[v],
+            (0, 9),
+            textcoords="offset points",
+            ha="center",
+            zorder=6,
+        )
+    discs = (("supply left over", BLUE), ("demand not met", VERMILION))
+    keys = [Line2D([], [], marker="o", ms=10, color=shade, ls="", label=name) for name, shade in discs] + keys
+    axes.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=5, frameon=False, fontsize=8)
+    axes.margins(0.1, 0.14)
+    axes.set_axis_off()
+
+
 def is_drawable(problem: Problem) -> bool:
     return problem.nodes <= DRAWN_NODES and problem.arcs <= DRAWN_ARCS
 
@@ -99,7 +137,13 @@ def _states(problem: Problem, flow: Floats) -> tuple[Bools, Bools]:
 
 
 def _draw_arcs(
-    axes: Any, problem: Problem, points: Floats, flow: Floats | None, marked: Bools, mark: str
+    axes: Any,
+    problem: Problem,
+    points: Floats,
+    flow: Floats | None,
+    marked: Bools,
+    mark: str,
+    muted: bool = False,
 ) -> list[Any]:
     from matplotlib.collections import LineCollection
     from matplotlib.lines import Line2D
@@ -109,6 +153,7 @@ def _draw_arcs(
     kind = np.select([marked, saturated, carrying], [3, 2, 1], 0)
     names = ("arc" if flow is None else "empty", "carries flow", "saturated", mark)
     shades = np.array([GREY if problem.arcs <= LABELLED_ARCS else "#CCCCCC", BLUE, VERMILION, PURPLE])
+    shades = np.array(["#DDDDDD", "#999999", "#222222", PURPLE]) if muted else shades
     width = np.where(marked, 2.5, 0.8 + 3.2 * np.abs(amount) / (np.abs(amount).max(initial=0) or 1))
     curves = _curves(problem, points)
     order = np.argsort(kind, kind="stable")

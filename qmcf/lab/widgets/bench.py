@@ -1,336 +1,373 @@
-"""The tuning bench: sliders for a restarted rule, and its convergence curve."""
+"""The tuning bench: sliders for a restarted rule, beside its convergence curve."""
 
 import dataclasses
-import math
 import threading
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
-import numpy as np
-
-import qmcf
 from qmcf._support.display import html_text
-from qmcf._support.jit import Floats
-from qmcf.dual.ascent import Ascent, ascend
+from qmcf._support.errors import InputError, require
+from qmcf.dual.ascent import Ascent
 from qmcf.dual.lagrangian import Lagrangian
 from qmcf.dual.primal_dual import PrimalDual
-from qmcf.dual.rules import CFM, Adagrad, Adam, Nesterov, Polyak, Range, RMSProp, Rule, StepLength, StepSize
 from qmcf.dual.schemes import Restarted, Scheme
-from qmcf.generators.grid import grid_problem
-from qmcf.generators.netgen import netgen
-from qmcf.generators.random import random_problem
-from qmcf.lab.plots.convergence import reference_optimum, relative_error
-from qmcf.lab.style import BLACK, PALETTE, as_text, colour
-from qmcf.lab.widgets.panel import Panel, row, widgets
+from qmcf.lab.plots.convergence import reference_optimum
+from qmcf.lab.widgets import openings
+from qmcf.lab.widgets.controls import NARROW, as_python, group, help_line
+from qmcf.lab.widgets.curves import ACROSS, PIN_COLOURS, draw_curves, draw_message
+from qmcf.lab.widgets.method_controls import MethodControls, Setting
+from qmcf.lab.widgets.panel import Panel, button, duration, menu, row, widgets
+from qmcf.lab.widgets.trial import MEASURES, Instance, Trial, total_of
 from qmcf.problem import Problem, network_of
 from qmcf.search.methods import NAMED
 from qmcf.tuning import tune_schedule, tune_stages
 
-RULES = (Nesterov(), StepSize(), StepLength(), Adagrad(), RMSProp(), Adam(), Polyak(), CFM())
-SAMPLES = {
-    'qmcf.netgen("netgen-1000-1-1-b-a-ns-0660")': lambda: netgen("netgen-1000-1-1-b-a-ns-0660"),
-    "qmcf.random_problem(singular=0.55, active=0.87)": lambda: random_problem(singular=0.55, active=0.87),
-    "qmcf.random_problem(singular=0, active=0.87)": lambda: random_problem(singular=0, active=0.87),
-    "qmcf.grid_problem(16)": lambda: grid_problem(16),
-}
-SCHEDULE = {"decay": Range(1.0, 16.0, "log"), "stages": Range(1, 60), "iterations": Range(1, 1e7, "log")}
 TUNING_BUDGET = 96
-MOST_PINS = 6
-
-
-class _Curve(NamedTuple):
-    iterations: Any
-    errors: Floats
-    label: str
-    colour: str
+LONG = 2.0  # seconds, from which a wait is announced
 
 
 class TuningBench(Panel):
-    """See `tuning_bench`. `method` is what the `sliders` say, and `run` its result."""
+    """See `tuning_bench`.
 
-    def __init__(self, problem: Problem | None, rules: Sequence[Rule | PrimalDual]) -> None:
-        super().__init__(8.0, 4.2, "bench")
-        self._makers: dict[str, Any] = ({} if problem is None else {"problem": lambda: problem}) | SAMPLES
-        self._solved: dict[str, tuple[Lagrangian, float]] = {}
-        self._rules: dict[str, Any] = {}
-        for rule in (*rules, *RULES):
-            self._rules.setdefault(type(rule).__name__, rule)
-        self._pins: list[_Curve] = []
-        self._curve: _Curve | None = None
-        self._muted = False
-        self.run: Ascent | None = None
+    `method` is what the `sliders` say, `run` its result, and `pinned` a table of the pins.
+    """
 
-        self.instance = widgets.Dropdown(
-            options=list(self._makers), description="instance", layout={"width": "430px"}
-        )
+    def __init__(self, problem: Problem | None, given: Sequence[Setting]) -> None:
+        super().__init__(8.0, 5.2, "bench")
+        self._makers = ({} if problem is None else {"problem": lambda: problem}) | openings.SAMPLES
+        self._instances: dict[str, Instance] = {}
+        self._controls = MethodControls(given, self._rerun)
+        self.rule, self.restarts = self._controls.menu, self._controls.restarts
+        self._pins: list[Trial] = []
+        self._trial: Trial | None = None
+        self._overlay: Trial | None = None
+        self._asked: Any = None  # the instance and the method that were last sent to run
+        self._build()
+        if given and isinstance(given[0], Restarted):
+            self.method = given[0]
+        else:
+            self._change_rule()
+
+    def _build(self) -> None:
+        self.instance = widgets.Dropdown(options=list(self._makers), description="instance", **NARROW)
         self.name = widgets.Text(
-            description="generate", placeholder="netgen-1000-2-1-a-b-ns-0330", continuous_update=False
+            description="open", placeholder="netgen-1000-2-1-a-b-ns-0330", continuous_update=False, **NARROW
         )
-        self.rule = widgets.Dropdown(options=list(self._rules), description="rule")
-        self.sliders = {
-            name: self._slider(name, SCHEDULE[name], value)
-            for name, value in zip(SCHEDULE, (2.0, 20, 500), strict=True)
-        }
-        self._rule_row = row()
-        self.searcher = widgets.Dropdown(
-            options=list(NAMED), value="nelder-mead", description="searcher", layout={"width": "210px"}
+        self.upload = widgets.FileUpload(
+            multiple=True, description="Upload files", layout={"margin": "2px 0 4px 76px"}
         )
-        self.scope = widgets.Dropdown(options=["whole schedule", "first stage"], layout={"width": "140px"})
+        figures = {"choose one…": ""} | {name: name for name in openings.FIGURES}
+        self.paper = widgets.Dropdown(options=list(figures.items()), description="figure", **NARROW)
+        self.measure, self.across = menu("plot", MEASURES), menu("against", ACROSS)
+        self.primal_dual = widgets.Checkbox(
+            description="with primal-dual", indent=False, layout={"width": "auto"}
+        )
+        self.searcher = menu("by", NAMED, value="nelder-mead")
+        self.scope = menu("for the", ["whole schedule", "first stage"])
         self.code = widgets.HTML().add_class("qmcf-code")
-        buttons = [
-            widgets.Button(description=text, layout={"width": "90px"})
-            for text in ("Pin", "Clear pins", "Tune")
-        ]
-        for button, action in zip(buttons, (self.pin, self.clear_pins, self.tune), strict=True):
-            button.on_click(lambda _, action=action: action())
-        self.children = (
-            row(self.instance, self.name),
-            row(self.rule),
-            self._rule_row,
-            row(*(self.sliders[name] for name in SCHEDULE)),
-            row(*buttons[:2], self.searcher, self.scope, buttons[2], self.stop_button),
-            self.image,
-            self.status,
-            self.code,
+
+        opening = help_line("A Netgen name, a file, or: arcs.csv, nodes.csv")
+        network = group("Network", self.paper, self.instance, self.name, opening, self.upload)
+        settings = widgets.VBox([network, *self._controls.groups])
+        actions: dict[str, Any] = {
+            "Run": partial(self._rerun, again=True),
+            "Pin": self.pin,
+            "Clear pins": self.clear_pins,
+        }
+        run, *pins = (button(text, action) for text, action in actions.items())
+        tuning = row(button("Tune", self.tune), self.searcher, self.scope)
+        main = widgets.VBox([
+            row(self.measure, self.across, self.primal_dual), self.image,
+            row(run, self.stop_button, *pins, tuning), self.status, self.code,
+        ])  # fmt: skip
+        self._arrange(
+            widgets.HBox([settings.add_class("qmcf-controls"), main.add_class("qmcf-main")]).add_class(
+                "qmcf-columns"
+            )
         )
-        self._prepare_axes()
-        self.instance.observe(self._change_instance, "value")
-        self.name.observe(self._generate, "value")
-        self.rule.observe(self._change_rule, "value")
-        self._change_rule()
+        for control, action in (
+            (self.instance, self._change_rule),  # a step that suited one instance seldom suits the next
+            (
+                self.name,
+                self._open_typed,
+            ),
+            (self.upload, self._upload),
+            (self.paper, self._open_figure),
+            (self.rule, self._change_rule),
+            *((control, self._replot) for control in (self.measure, self.across, self.primal_dual)),
+        ):
+            self._controls.watch(control, action)
+
+    # What Python can ask of it.
 
     @property
     def method(self) -> Restarted | PrimalDual:
-        values = {name: _rounded(slider.value) for name, slider in self.sliders.items()}
-        decay, stages, iterations = (values.pop(name) for name in SCHEDULE)
-        rule = self._rules[self.rule.value].replace(
-            **{name.removeprefix("rule "): x for name, x in values.items()}
-        )
-        if isinstance(rule, PrimalDual):  # it restarts by itself, and so takes only the same budget
-            return rule.replace(iterations=round(stages) * round(iterations))
-        return Restarted(rule, round(stages), round(iterations), decay)
+        """The present setting. Assign a rule, a `Restarted` or a `PrimalDual` to move the controls there."""
+        return self._controls.method
+
+    @method.setter
+    def method(self, method: Setting) -> None:
+        self._controls.show(_checked(method))
+        self._rerun()
+
+    @property
+    def sliders(self) -> dict[str, Any]:
+        return self._controls.sliders
+
+    @property
+    def run(self) -> Ascent | None:
+        """The result of the run in the picture."""
+        return self._trial and self._trial.run  # type: ignore[return-value]
+
+    @property
+    def pinned(self) -> Any:
+        """A DataFrame with a row for each pinned run: its parameters, its result, its `method` and `history`.
+        """
+        return require("pandas", "lab").DataFrame([pin.as_row() for pin in self._pins])
 
     def pin(self) -> None:
         """Keep the present curve, to compare later ones with."""
-        if self._curve is not None:
-            self._pins = [*self._pins, self._curve][-MOST_PINS:]
-            self._paint(self._draw)
+        self._keep(self._trial)
+        self._replot()
 
     def clear_pins(self) -> None:
         self._pins = []
-        self._paint(self._draw)
+        self._replot()
 
     def tune(self) -> None:
-        """Search for better settings within the same number of iterations, and set the sliders to them."""
-        instance, method, searcher, scope = (
-            self.instance.value,
-            self.method,
-            self.searcher.value,
-            self.scope.value,
-        )
-
-        if isinstance(method, PrimalDual):
+        """Search for better settings with the same stages and iterations. The run before is pinned."""
+        if isinstance(self.method, PrimalDual):
             self._say("The primal-dual method tunes itself.")
-            return
-
-        def job(stop: threading.Event) -> None:
-            self._say(f"Tuning with {searcher}…")
-            dual, optimum = self._reference(instance)
-            search: dict[str, Any] = {"searcher": searcher, "budget": TUNING_BUDGET, "stop": stop}
-            if scope == "first stage":
-                rules = tune_stages(dual.problem, method.rule, 1, method.iterations, **search).rules
-                tuned = dataclasses.replace(method, rule=rules[0]) if rules else method
-            else:
-                total = max(2, method.stages * method.iterations)
-                tuned = tune_schedule(dual.problem, method, total, optimum=optimum, tol=1e-12, **search)
-            if self._is_current(stop):
-                self._show_method(tuned)
-                self._run(instance, self.method, stop)
-
-        self._launch(job)
-
-    def _slider(self, name: str, span: Range, value: float) -> Any:
-        shape = {"description": name, "continuous_update": True, "layout": {"width": "300px"}}
-        if span.scale == "log":
-            form = ".0f" if name == "iterations" else ".4g"
-            slider = widgets.FloatLogSlider(
-                min=math.log10(span.low), max=math.log10(span.high), step=0.02, readout_format=form, **shape
-            )
-        elif span.scale == "near-one":  # tenths, then hundredths from 0.9, thousandths from 0.99, ...
-            stops = {round(1 - k / 10**digits, digits) for digits in range(1, 7) for k in range(1, 11)}
-            options = sorted({span.low, *(stop for stop in stops if span.low < stop <= span.high)})
-            slider = widgets.SelectionSlider(options=options, **shape)
-        elif name == "stages":
-            slider = widgets.IntSlider(min=span.low, max=span.high, **shape)
         else:
-            step = 10 ** round(math.log10((span.high - span.low) / 1000))
-            slider = widgets.FloatSlider(
-                min=span.low, max=span.high, step=step, readout_format=".4g", **shape
-            )
-        _set(slider, value)
-        slider.observe(self._rerun, "value")
-        return slider.add_class(f"qmcf-{name.replace(' ', '-')}")
+            self._launch(self._tune)
 
-    def _change_rule(self, _: Any = None) -> None:
-        rule = self._rules[self.rule.value]
-        own = {
-            _key(name): self._slider(_key(name), span, getattr(rule, name))
-            for name, span in rule.ranges().items()
-        }
-        self.sliders = own | {name: self.sliders[name] for name in SCHEDULE}
-        self._rule_row.children = tuple(own.values())
-        self.sliders["decay"].disabled = isinstance(rule, PrimalDual)
-        self._rerun()
+    # From the controls to the work.
 
-    def _change_instance(self, _: Any) -> None:
-        self._pins, self._curve = [], None
-        self._rerun()
+    def _change_rule(self) -> None:
+        with self._controls.quietly():
+            self._controls.open_rule()
+            self.paper.value = ""
+        self._rerun(again=True)
 
-    def _generate(self, _: Any) -> None:
+    def _open_typed(self) -> None:
+        if text := self.name.value.strip():
+            self._open(openings.typed, text)
+
+    def _upload(self) -> None:
+        if files := {file["name"]: bytes(file["content"]) for file in self.upload.value}:
+            self._open(openings.uploaded, files)
+
+    def _open(self, load: Callable[[Any], tuple[str, Problem]], given: Any) -> None:
         try:
-            problem = netgen(self.name.value.strip())
-        except qmcf.InputError as error:
+            source, problem = load(given)
+        except (InputError, OSError) as error:
             self._say(str(error))
             return
-        source = f'qmcf.netgen("{problem.name}")'
-        self._makers[source] = lambda: problem
-        self._muted = True
-        self.instance.options = list(self._makers)
-        self.instance.value = source
-        self._muted = False
-        self._change_instance(None)
+        with self._controls.quietly():
+            self._makers[source] = lambda: problem
+            self._instances.pop(source, None)  # the file may have changed
+            self.instance.options = list(self._makers)
+            self.instance.value = source
+        self._change_rule()
 
-    def _show_method(self, method: Restarted) -> None:
-        self._muted = True
-        for name in method.rule.ranges():
-            _set(self.sliders[_key(name)], getattr(method.rule, name))
-        for name in SCHEDULE:
-            _set(self.sliders[name], getattr(method, name))
-        self._muted = False
+    def _open_figure(self) -> None:
+        if self.paper.value:
+            figure = openings.FIGURES[self.paper.value]
+            with self._controls.quietly():
+                self.instance.value, self.measure.value, self.across.value = figure[:3]
+            self._launch(partial(self._run_figure, figure))
 
-    def _rerun(self, _: Any = None) -> None:
-        if not self._muted:
-            self._launch(lambda stop: self._run(self.instance.value, self.method, stop))
-
-    def _reference(self, instance: str) -> tuple[Lagrangian, float]:
-        if instance not in self._solved:
-            problem = self._makers[instance]()
-            self._solved[instance] = Lagrangian(problem), reference_optimum(problem)
-        return self._solved[instance]
-
-    def _run(self, instance: str, method: Restarted | PrimalDual, stop: threading.Event) -> None:
-        self.code.value = f"<code>{html_text(_python_line(instance, method))}</code>"
-        if isinstance(method, PrimalDual):
-            rule, total, schedule = method, method.iterations or 0, f"{method.iterations} iterations"
-        else:
-            rule, total = method.rule, method.stages * method.iterations  # type: ignore[assignment]
-            schedule = f"decay {method.decay:.3g}, {method.stages} × {method.iterations}"
-        self._say(f"Running {total:,} iterations…")
-        dual, optimum = self._reference(instance)
-        with np.errstate(all="ignore"):
-            run = ascend(dual, method, stop=stop.is_set)
-        if not self._is_current(stop):
+    def _rerun(self, again: bool = False) -> None:
+        """The browser echoes values that Python set; those, being nothing new, must start no run."""
+        try:
+            asked = self.instance.value, as_python(self.method)
+        except InputError as error:
+            self._say(str(error))
             return
-        name = type(rule).__name__
-        values = " ".join(f"{key} {getattr(rule, key):.4g}" for key in rule.ranges())
-        label = as_text(f"{name}, {values}\n{schedule}")
-        self.run = run
-        self._curve = _Curve(
-            run.history.iteration, relative_error(run.history.best, optimum), label, colour(name)
-        )
-        self._paint(self._draw)
-        self._say(_outcome(run, optimum, stopped=run.iterations < total and stop.is_set()))
+        if again or asked != self._asked:
+            self._asked = asked
+            self._launch(self._run)
 
-    def _prepare_axes(self) -> None:
-        """A fixed layout and plain tick labels keep a redraw to a few hundredths of a second."""
-        self.figure.set_layout_engine("none")
-        axes = self.figure.axes[0]
-        axes.set_position((0.1, 0.12, 0.56, 0.85))
-        axes.set(yscale="log", xlabel="iterations", ylabel="relative error of the best L")
-        axes.minorticks_off()
-        axes.yaxis.set_major_formatter("{x:.0e}")
+    def _replot(self) -> None:
+        """Another view of the same runs. It neither stops a run nor starts a stopped one again."""
+        if self._trial is not None:
+            if self.busy:
+                self._paint(self._draw)
+            self._launch(self._complete, replace=False)
+
+    # The work, on its thread.
+
+    def _instance(self) -> Instance:
+        source = self.instance.value
+        if source not in self._instances:
+            self._say("Solving the instance, for its optimum…", unfinished=True)
+            problem = self._makers[source]()
+            try:
+                self._instances[source] = Instance(source, Lagrangian(problem), reference_optimum(problem))
+            except InputError as error:
+                self._trial, self.code.value = None, ""
+                self._paint(partial(draw_message, self.figure.axes[0], str(error)))
+                raise
+        return self._instances[source]
+
+    def _settled(self, instance: Instance, stop: threading.Event) -> Restarted | PrimalDual:
+        """The setting, once its first step has been taken from the instance."""
+        if self._controls.needs_step and isinstance(method := self.method, Restarted):
+            rule = openings.suited(method, instance, stop)
+            with self._controls.quietly():
+                if self._controls.needs_step and not stop.is_set():
+                    self._controls.show_rule(rule)
+        with self._controls.quietly():
+            self._asked = self.instance.value, as_python(self.method)
+            return self.method
+
+    def _run(self, stop: threading.Event) -> None:
+        instance = self._instance()
+        self._try(Trial(instance, self._settled(instance, stop)), stop)
+
+    def _try(self, trial: Trial, stop: threading.Event) -> None:
+        def show() -> None:
+            if self._is_current(stop) and len(trial.history):
+                self._trial = trial
+                line = f"qmcf.ascend({trial.instance.source}, {as_python(trial.method)})"
+                self.code.value = f"<code>{html_text(line)}</code>"
+
+        def progress() -> None:
+            show()
+            if not stop.is_set():
+                self._certify([trial], stop)
+                self._paint(self._draw)
+                done, seconds = trial.history.iteration[-1], trial.history.time[-1]
+                self._say_running(f"{done:,} of {trial.total:,}", seconds * (trial.total / done - 1))
+
+        self._say_running(f"{trial.total:,}", self._seconds_for(trial.total, trial.instance))
+        trial.go(stop, progress)
+        show()
+        if self._trial is trial and self._is_current(stop):
+            self._complete(stop)
+
+    def _complete(self, stop: threading.Event) -> None:
+        """Draw the picture, with whatever else it needs: gaps, and the primal-dual run."""
+        trial = self._trial
+        if trial is None or trial.run is None:
+            return
+        wanted = PrimalDual(iterations=max(1, trial.run.iterations))
+        is_stale = not self._overlay or (self._overlay.instance, self._overlay.method) != (
+            trial.instance,
+            wanted,
+        )
+        if self.primal_dual.value and is_stale and not stop.is_set():
+            self._overlay = overlay = Trial(trial.instance, wanted)
+            self._say_running(f"the primal-dual method for {overlay.total:,}", 0)
+            overlay.go(stop, lambda: self._paint(self._draw))
+            self._overlay = None if stop.is_set() else overlay
+        self._certify([trial, *self._shown_pins(), *filter(None, [self._shown_overlay()])], stop)
+        if self._is_current(stop):
+            self._paint(self._draw)
+            self._say(trial.outcome())
+
+    def _certify(self, trials: list[Trial], stop: threading.Event) -> None:
+        drawn = time.perf_counter() - 0.2  # the first picture comes soon, and then they are spaced out
+        for trial in trials:
+            while self.measure.value == "certified gap" and trial.certify_next(stop):
+                if time.perf_counter() - drawn > 0.28 and self._is_current(stop):
+                    self._paint(self._draw)
+                    drawn = time.perf_counter()
+
+    def _run_figure(self, figure: openings.Figure, stop: threading.Event) -> None:
+        instance = self._instance()
+        *others, last = figure.methods(instance)
+        with self._controls.quietly():
+            if stop.is_set():
+                return
+            self._controls.show(last)
+            self._asked = instance.source, as_python(self.method)
+            self._pins = [pin for pin in self._pins if not pin.is_papers]
+        for method in others:
+            self._try(trial := Trial(instance, method), stop)
+            if stop.is_set():
+                return
+            trial.is_papers = True
+            self._keep(trial)
+        self._run(stop)
+
+    def _tune(self, stop: threading.Event) -> None:
+        instance, searcher = self._instance(), self.searcher.value
+        method = self._settled(instance, stop)
+        assert isinstance(method, Restarted)
+        problem, total, is_whole = (
+            instance.dual.problem,
+            total_of(method),
+            self.scope.value == "whole schedule",
+        )
+        seconds = self._seconds_for(TUNING_BUDGET * (total if is_whole else method.iterations), instance)
+        wait = f" This will take {duration(seconds)}; Stop ends it." if seconds > LONG else ""
+        self._say(f"Tuning with {searcher}, over {TUNING_BUDGET} settings…{wait}", unfinished=True)
+        search: dict[str, Any] = {"searcher": searcher, "budget": TUNING_BUDGET, "stop": stop}
+        if is_whole and total > 1:
+            held: Any = {"iterations": method.iterations, "decay": None if method.stages > 1 else 1}
+            tuned = tune_schedule(
+                problem, method, total, optimum=instance.optimum, tol=1e-12, **held, **search
+            )
+        else:
+            rules = tune_stages(problem, method.rule, 1, method.iterations, **search).rules
+            tuned = dataclasses.replace(method, rule=rules[0]) if rules else method
+        earlier = self._trial
+        if not stop.is_set() and not (earlier and earlier.is_whole_run_of(instance, method)):
+            self._try(earlier := Trial(instance, method), stop)
+        with self._controls.quietly():
+            if stop.is_set():
+                return
+            self._keep(earlier)
+            self._controls.show_rule(tuned.rule)
+            if method.stages > 1:
+                self._controls.show_decay(tuned.decay)
+        self._run(stop)
+
+    def _keep(self, trial: Trial | None) -> None:
+        if trial is not None and trial not in self._pins:
+            self._pins = [*self._pins, trial]
+
+    def _seconds_for(self, iterations: int, instance: Instance) -> float:
+        """At the pace of the last run; before there is one, at two nanoseconds an arc."""
+        last = self._trial
+        if last is not None and last.instance is instance and last.history.iteration[-1] >= 1000:
+            return float(iterations * last.history.time[-1] / last.history.iteration[-1])
+        return iterations * 2e-9 * (instance.dual.problem.arcs + 200)
+
+    def _say_running(self, count: str, seconds: float) -> None:
+        wait = f" This will take {duration(seconds)}; Stop ends it." if seconds > LONG else ""
+        self._say(f"Running {count} iterations…{wait}", unfinished=True)
+
+    def _shown_pins(self) -> list[Trial]:
+        instance = self._trial and self._trial.instance
+        return [pin for pin in self._pins if pin.instance is instance][-len(PIN_COLOURS) :]
+
+    def _shown_overlay(self) -> Trial | None:
+        fits = self._overlay and self._trial and self._overlay.instance is self._trial.instance
+        return self._overlay if fits and self.primal_dual.value else None
 
     def _draw(self) -> None:
-        axes = self.figure.axes[0]
-        for line in list(axes.lines):
-            line.remove()
-        spare = [
-            shade for shade in PALETTE if shade != BLACK and (not self._curve or shade != self._curve.colour)
-        ]
-        for pin, shade in zip(self._pins, spare, strict=False):
-            axes.plot(pin.iterations, pin.errors, "--", color=shade, label=f"{pin.label} (pinned)")
-        if self._curve is not None:
-            axes.plot(*self._curve[:2], color=self._curve.colour, linewidth=2, label=self._curve.label)
-            axes.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), fontsize=7.5, labelspacing=0.9)
-        axes.relim()
-        axes.autoscale_view()
+        shown = self._trial, self._shown_pins(), self._shown_overlay()
+        draw_curves(self.figure.axes[0], *shown, self.measure.value, self.across.value)
 
 
-def tuning_bench(
-    problem: Problem | None = None, rules: Rule | PrimalDual | Sequence[Rule | PrimalDual] = ()
-) -> TuningBench:
-    """Sliders for a restarted rule on this problem or a generated one.
+def _checked(setting: Any) -> Setting:
+    return setting if isinstance(setting, Restarted | PrimalDual) else Scheme(setting).rule
 
-    `rules` adds one's own, or `PrimalDual()`.
+
+def tuning_bench(problem: Problem | None = None, rules: Setting | Sequence[Setting] = ()) -> TuningBench:
+    """Sliders for a restarted rule on this problem, a generated one, or a file.
+
+    Each built-in rule opens at a step that suits the instance. `rules` adds one's own, a `PrimalDual`, or a
+    whole `Restarted` such as a parameter map's `method`; those open as they are given.
     """
-    given: Any = rules if isinstance(rules, list | tuple) else [rules]
-    own = [rule if isinstance(rule, PrimalDual) else Scheme(rule).rule for rule in given]
+    given = [_checked(rule) for rule in (rules if isinstance(rules, list | tuple) else [rules])]
     if problem is not None:
         network_of(problem)
-    bench = TuningBench(problem, own)
-    bench.wait(None if problem is None or problem.arcs < 20_000 else 2.0)  # so that the still has a curve
+    bench = TuningBench(problem, given)
+    is_quick = (problem is None or problem.arcs < 20_000) and total_of(bench.method) <= 100_000
+    bench.wait(None if is_quick else 2.0)  # so that the still has a curve
     return bench
-
-
-def _rounded(value: float) -> float:
-    """To four digits, so that the line of Python is short and still repeats the run exactly."""
-    return float(f"{value:.4g}") if not 0.9999 < value < 1 else value
-
-
-def _key(parameter: str) -> str:
-    """A rule may have a parameter named like one of the schedule's."""
-    return f"rule {parameter}" if parameter in SCHEDULE else parameter
-
-
-def _set(slider: Any, value: float) -> None:
-    """Move a slider, and widen it first if it would not reach."""
-    if isinstance(slider, widgets.FloatLogSlider):
-        # The browser snaps to steps counted from the minimum, so that is put a whole number of them away.
-        place, floor = (
-            math.log10(max(value, 1e-300)),
-            math.floor(slider.min / slider.step + 1e-6) * slider.step,
-        )
-        slider.max = max(slider.max, place)
-        slider.min = min(place, floor + (place - floor) % slider.step)
-    elif isinstance(slider, widgets.SelectionSlider):
-        value = _rounded(value)
-        slider.options = sorted({*slider.options, value})
-    else:
-        slider.max, slider.min = max(slider.max, value), min(slider.min, value)
-    slider.value = value
-
-
-def _python_line(instance: str, method: Restarted | PrimalDual) -> str:
-    if isinstance(method, PrimalDual):
-        return f"qmcf.ascend({instance}, qmcf.{method!r})"
-    rule, name = method.rule, type(method.rule).__name__
-    fields = [*getattr(rule, "__dataclass_fields__", {}), *rule.ranges()]
-    values = ", ".join(
-        f"{key}={getattr(rule, key)!r}" for key in dict.fromkeys(fields) if not key.startswith("_")
-    )
-    call = f"{name}({values})" if dataclasses.is_dataclass(rule) else f"{name}().replace({values})"
-    prefix = "qmcf." if getattr(qmcf, name, None) is type(rule) else ""
-    schedule = f"stages={method.stages}, iterations={method.iterations}, decay={method.decay!r}"
-    return f"qmcf.ascend({instance}, qmcf.Restarted({prefix}{call}, {schedule}))"
-
-
-def _outcome(run: Ascent, optimum: float, stopped: bool) -> str:
-    error = float(relative_error(run.value, optimum))
-    text = f"{'Stopped at' if stopped else 'After'} {run.iterations:,} iterations"
-    text += f" in {1000 * run.seconds:,.0f} ms: L = {run.value:.12g}, relative error {error:.2e}."
-    idle = int(np.count_nonzero(run.stage_values[1:] == run.stage_values[0]))
-    if run.diverged:
-        return f"{text} The run diverged: lower alpha."
-    if idle > 1 and error > 1e-12:
-        return f"{text} The first {idle} stages gained nothing: alpha starts too high."
-    return text

@@ -8,20 +8,22 @@ import numpy as np
 from qmcf._support.jit import Floats
 from qmcf.balance import excess_of
 from qmcf.certificate import minimiser
-from qmcf.dual.ascent import ascend
+from qmcf.dual.ascent import ascend, follow
 from qmcf.dual.lagrangian import Lagrangian
 from qmcf.dual.primal_dual import PrimalDual
 from qmcf.dual.rules import Nesterov
 from qmcf.dual.schemes import Restarted, as_scheme, first_step
 from qmcf.flows.projection import min_norm, tie_margin
-from qmcf.lab.plots.network import Positions, draw_network, is_drawable, layout
-from qmcf.lab.style import BLUE, VERMILION
-from qmcf.lab.widgets.panel import Panel, row, widgets
+from qmcf.lab.plots.network import Positions, draw_imbalance, draw_network, is_drawable, layout
+from qmcf.lab.style import BLACK, GREY, styled
+from qmcf.lab.widgets.panel import Panel, menu, row, widgets
+from qmcf.lab.widgets.trial import Watcher
 from qmcf.problem import Problem, network_of
 from qmcf.solution import Solution
 from qmcf.solve import solve
 
 STAGES = 24
+FRAMES = 12
 TIE = 0.05  # a linear arc whose reduced cost is within this share of a typical cost may take any flow
 
 
@@ -38,37 +40,52 @@ class NetworkView(Panel):
         self.imbalance: Floats = np.empty(0)
         if np.isfinite(solution.objective):
             self._dual = Lagrangian(problem)._finite
-            # A method that would never end by itself stops once L is as good as the solution's.
-            scheme = as_scheme(method or self._gentle_method())
-            enough = solution.lower_bound - 1e-9 * max(1.0, abs(solution.objective))
-            limits: Any = {} if isinstance(scheme, Restarted) else {"max_iter": 20_000, "target": enough}
-            self._potentials = ascend(self._dual, scheme, **limits).stage_potentials
-            flows = (self._flow(stage) for stage in range(len(self._potentials) + 1))
-            self.imbalance = np.array(
-                [np.linalg.norm(excess_of(network_of(problem), flow)) for flow in flows]
-            )
+            self._potentials = self._draining() if method is None else self._stages_of(method)
+            self._flows = [*map(self._flow, self._potentials), solution.flow]
+            excess = np.array([excess_of(network_of(problem), flow) for flow in self._flows])
+            self.imbalance, self._most = np.linalg.norm(excess, axis=1), np.abs(excess).max(initial=0) or 1.0
         last = len(self._potentials)
-        self.stage = widgets.IntSlider(last, max=last, description="stage", layout={"width": "500px"})
+        self.stage = widgets.IntSlider(last, max=last, description="stage", layout={"flex": "0 1 440px"})
         self.stage.add_class("qmcf-stage")
-        self.stage.observe(lambda _: self._launch(self._show), "value")
-        self.children = (row(self.stage),) * (last > 0) + (self.image, self.status)
+        self.colouring = menu("colour by", ["imbalance", "price"])
+        for control in (self.stage, self.colouring):
+            control.observe(lambda _: self._launch(self._show), "value")
+        self.image.layout.max_width = "920px"
+        self._arrange(*[row(self.stage, self.colouring)] * (last > 0), self.image, self.status)
         self._show()
+
+    def _stages_of(self, method: Restarted | PrimalDual) -> Floats:
+        """A method that would never end by itself stops once L is as good as the solution's."""
+        scheme, solution = as_scheme(method), self.solution
+        enough = solution.lower_bound - 1e-9 * max(1.0, abs(solution.objective))
+        limits: Any = {} if isinstance(scheme, Restarted) else {"max_iter": 20_000, "target": enough}
+        return ascend(self._dual, scheme, **limits).stage_potentials
+
+    def _draining(self) -> Floats:
+        """Moments of a gentle run, picked so that the imbalance falls by about equal steps between them."""
+        method, net = self._gentle_method(), network_of(self.solution.problem)
+        total = method.stages * method.iterations
+        watcher = Watcher(self._dual, [0, *np.geomspace(1, total, 80 if len(net.cost) < 20_000 else 20)])
+        follow(method, watcher.driver)
+        watcher.keep()
+        potentials = np.array([point.potential for point in watcher.checkpoints])
+        norms = np.array([np.linalg.norm(excess_of(net, self._flow(potential))) for potential in potentials])
+        levels = np.linspace(norms[0], norms.min(), FRAMES)
+        return potentials[np.unique([np.argmax(norms <= level) for level in levels])]
 
     def _gentle_method(self) -> Restarted:
         """Short stages, so that there is something to watch, down to a step that resolves linear costs."""
         problem, rule = self.solution.problem, Nesterov(beta=0.9)
-        first = first_step(rule, self._dual) / 4
+        first = first_step(rule, self._dual) / 16
         last = first / 100
         if (problem.quadratic == 0).any() and network_of(problem).cost.any():
             linear = Lagrangian(self._dual.problem.replace(quadratic=0.0))
             last = min(last, first_step(rule, linear) / 3000)
         decay = (first / last) ** (1 / STAGES)
-        return Restarted(rule.replace(alpha=first), STAGES, min(3 + problem.arcs // 8, 200), decay)
+        return Restarted(rule.replace(alpha=first), STAGES, 200, decay)
 
-    def _flow(self, stage: int) -> Floats:
-        if stage == len(self._potentials):
-            return self.solution.flow
-        net, potential = network_of(self._dual.problem), self._potentials[stage]
+    def _flow(self, potential: Floats) -> Floats:
+        net = network_of(self._dual.problem)
         ties = tie_margin(net, potential) <= TIE * np.abs(net.cost).sum() / max(1, len(net.cost))
         return min_norm(net, minimiser(net, potential), np.flatnonzero(ties))
 
@@ -88,17 +105,25 @@ class NetworkView(Panel):
     def _draw(self, stage: int) -> None:
         self.figure.clear()
         last = len(self._potentials)
-        if last == 0:
-            draw_network(self.solution, self._points, self.figure.subplots())
-            return
-        graph, curve = self.figure.subplots(1, 2, width_ratios=(4, 1))
-        iterate: dict[str, Any] = (
-            {"flow": self._flow(stage), "potential": self._potentials[stage]} if stage < last else {}
+        solution, is_bare = self.solution, last == 0
+        graph = self.figure.add_axes(
+            (0.03 if self._points is not None else 0.08, 0.12, 0.92 if is_bare else 0.7, 0.81)
         )
-        draw_network(self.solution, self._points, graph, **iterate)
-        curve.plot(self.imbalance, color=BLUE)
-        curve.plot(stage, self.imbalance[stage], "o", color=VERMILION, markersize=8, clip_on=False)
-        curve.set(xlabel="stage", ylabel="imbalance", ylim=(0, None))
+        if is_bare or self.colouring.value == "price":
+            iterate: Any = (
+                {"flow": self._flows[stage], "potential": self._potentials[stage]} if stage < last else {}
+            )
+            draw_network(solution, self._points, graph, **iterate)
+        else:
+            draw_imbalance(graph, solution.problem, self._points, self._flows[stage], self._most)
+        if not is_bare:
+            bars = styled(self.figure.add_axes((0.85, 0.12, 0.14, 0.76)))
+            edges = np.arange(last + 2) - 0.5
+            bars.stairs(self.imbalance, edges, fill=True, color=GREY, alpha=0.4)
+            bars.bar(stage, self.imbalance[stage], 1, color=BLACK)
+            bars.plot(stage, self.imbalance[stage], "v", color=BLACK, markeredgecolor="black", clip_on=False)
+            share = self.imbalance[stage] / (self.imbalance.max() or 1)
+            bars.set(xlabel="stage", xticks=[0, last], ylim=(0, None), title=f"imbalance\n{share:.0%}")
 
 
 def network_view(
@@ -106,7 +131,8 @@ def network_view(
 ) -> NetworkView:
     """The network at each stage of a restarted method, ending with the certified solution.
 
-    An infeasible problem shows its cut, an unbounded one its cycle, and a large one a summary.
+    With no method, the stages are moments of a gentle run at which the imbalance reached a new low. An
+    infeasible problem shows its cut, an unbounded one its cycle, and a large one a summary.
     """
     solution = subject if isinstance(subject, Solution) else solve(subject, progress=False)
     return NetworkView(solution, method, positions)

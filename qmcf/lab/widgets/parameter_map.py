@@ -5,12 +5,14 @@ import threading
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from qmcf._support.checks import check_count
-from qmcf._support.errors import InputError, require
+from qmcf._support.display import html_text
+from qmcf._support.errors import InputError
 from qmcf.dual.ascent import ascend
 from qmcf.dual.lagrangian import Lagrangian
 from qmcf.dual.primal_dual import PrimalDual
@@ -18,14 +20,19 @@ from qmcf.dual.rules import Nesterov, Range, Rule, parameter
 from qmcf.dual.schemes import Restarted, first_step
 from qmcf.lab.plots.convergence import reference_optimum, relative_error
 from qmcf.lab.style import VERMILION, as_text
-from qmcf.lab.widgets.panel import Panel, row, widgets
+from qmcf.lab.widgets.controls import ANY_STEP, as_python, help_line, rounded
+from qmcf.lab.widgets.panel import Panel, menu, row, widgets
 from qmcf.problem import Problem
 
 SCHEDULE = {"decay": Range(1.0, 16.0, "log"), "iterations": Range(10, 2000, "log")}
+LEFT, BOTTOM, WIDTH, HEIGHT = 0.12, 0.12, 0.7, 0.81  # of the cells, as shares of the picture
 
 
 class ParameterMap(Panel):
-    """See `parameter_map`. `errors[i, j]` is the error at `y_values[i]` and `x_values[j]`."""
+    """See `parameter_map`. `errors[i, j]` is the error at `y_values[i]` and `x_values[j]`.
+
+    `method` is the setting of the cell that was clicked last; before any click, that of the best cell.
+    """
 
     def __init__(
         self,
@@ -39,29 +46,74 @@ class ParameterMap(Panel):
         super().__init__(7.0, 4.6, "map")
         self._dual, self._optimum = Lagrangian(problem), reference_optimum(problem)
         self._method, self._ranges = method, ranges
-        self.x = widgets.Dropdown(
-            options=list(ranges), value=x, description="across", layout={"width": "200px"}
-        )
-        self.y = widgets.Dropdown(options=list(ranges), value=y, description="up", layout={"width": "200px"})
+        self.x, self.y = menu("across", ranges, value=x), menu("up", ranges, value=y)
         self.points = widgets.IntSlider(
             points, min=2, max=max(25, points), description="points", continuous_update=False
         )
         self.points.add_class("qmcf-points")
         self.x_values = self.y_values = np.empty(0)
         self.errors = np.empty((0, 0))
-        self.children = (row(self.x, self.y, self.points, self.stop_button), self.image, self.status)
+        self.method = method
+        self.code = widgets.HTML().add_class("qmcf-code")
+        self._shown, self._diverged = (x, y), np.empty((0, 0), bool)
+        self._buttons: list[Any] = []
+        place = {"left": LEFT, "bottom": BOTTOM, "width": WIDTH, "height": HEIGHT}
+        self._cells = widgets.GridBox(layout={side: f"{share:.1%}" for side, share in place.items()})
+        picture = widgets.VBox(
+            [self.image, self._cells.add_class("qmcf-cells")], layout={"max_width": "720px"}
+        )
+        self._arrange(
+            row(self.x, self.y, self.points, self.stop_button),
+            picture.add_class("qmcf-clickable"),
+            help_line("Click a cell for its setting. It is this map's .method, which tuning_bench accepts."),
+            self.status,
+            self.code,
+        )
         for control in (self.x, self.y, self.points):
             control.observe(lambda _: self._launch(self._survey), "value")
         self._launch(self._survey)
+
+    def select(self, row: int, column: int) -> Restarted | PrimalDual:
+        """What a click does: make the cell of `errors[row, column]` the `method`, and give it."""
+        with self._lock:
+            (x, y), across, up = self._shown, float(self.x_values[column]), float(self.y_values[row])
+            self.method = _changed(self._method, {x: across, y: up})
+            self.code.value = f"<code>{html_text(as_python(self.method))}</code>"
+            i, j = np.unravel_index(np.nanargmin(self.errors), self.errors.shape)
+            self._paint(lambda: self._draw((int(j), int(i)), (column, row)))
+            name = "Best (star)" if (row, column) == (i, j) else "Chosen (square)"
+            text = (
+                f"{name}: {x} = {across:.4g}, {y} = {up:.4g}, relative error {self.errors[row, column]:.2e}."
+            )
+            self._say(text + " Crosses diverged." * bool(self._diverged.any()))
+            return self.method
+
+    def _lay_cells(self, points: int) -> None:
+        def click(place: int, _: Any) -> None:
+            from_top, column = divmod(place, len(self.errors))
+            if from_top < len(self.errors):  # the browser may still show a larger map
+                self.select(len(self.errors) - 1 - from_top, column)
+
+        while len(self._buttons) < points**2:
+            shared = (
+                {"layout": self._buttons[0].layout, "style": self._buttons[0].style} if self._buttons else {}
+            )
+            self._buttons.append(widgets.Button(**shared))
+            self._buttons[-1].on_click(partial(click, len(self._buttons) - 1))
+        self._cells.layout.grid_template_columns = self._cells.layout.grid_template_rows = (
+            f"repeat({points}, 1fr)"
+        )
+        self._cells.children = self._buttons[: points**2]
 
     def _survey(self, stop: threading.Event) -> None:
         x, y, points = self.x.value, self.y.value, self.points.value
         if x == y:
             self._say("Choose two different parameters.")
             return
-        self._say(f"Running {points**2} settings…")
+        self._say(f"Running {points**2} settings…", unfinished=True)
         across, up = (
-            np.array([self._ranges[name].at(t) for t in np.linspace(0, 1, points)]) for name in (x, y)
+            np.array([rounded(self._ranges[name].at(t)) for t in np.linspace(0, 1, points)])
+            for name in (x, y)
         )
 
         def outcome(values: dict[str, float]) -> tuple[float, bool]:
@@ -82,19 +134,23 @@ class ParameterMap(Panel):
         if np.isnan(errors).all():
             self._say("Stopped before any setting had finished.")
             return
-        self.x_values, self.y_values, self.errors = across, up, errors
-        i, j = np.unravel_index(np.nanargmin(errors), errors.shape)
-        self._paint(lambda: self._draw(x, y, diverged > 0, (int(j), int(i))))
-        best = f"Best (star): {x} = {across[j]:.4g}, {y} = {up[i]:.4g}, relative error {errors[i, j]:.2e}."
-        self._say("Stopped. " * stop.is_set() + best + " Crosses diverged." * bool(diverged.any()))
+        with self._lock:
+            self.x_values, self.y_values, self.errors = across, up, errors
+            self._shown, self._diverged = (x, y), diverged > 0
+            self._lay_cells(points)
+            self.select(*map(int, np.unravel_index(np.nanargmin(errors), errors.shape)))
+            self.status.value = "Stopped. " * stop.is_set() + self.status.value
 
-    def _draw(self, x: str, y: str, diverged: Any, best: tuple[int, int]) -> None:
+    def _draw(self, best: tuple[int, int], chosen: tuple[int, int]) -> None:
         self.figure.clear()
-        axes = self.figure.subplots()
-        scale = require("matplotlib.colors", "lab").LogNorm()
-        heat = axes.imshow(self.errors, origin="lower", aspect="auto", cmap="viridis_r", norm=scale)
-        self.figure.colorbar(heat, ax=axes, label="final relative error of L")
-        axes.plot(*np.nonzero(diverged)[::-1], "x", color="white", markersize=6)
+        (x, y), axes = self._shown, self.figure.add_axes((LEFT, BOTTOM, WIDTH, HEIGHT))
+        digits = -np.log10(self.errors) + 0.0
+        heat = axes.imshow(digits, origin="lower", aspect="auto", cmap="viridis", interpolation="nearest")
+        bar = self.figure.add_axes((LEFT + WIDTH + 0.03, BOTTOM, 0.03, HEIGHT))
+        self.figure.colorbar(heat, cax=bar, label="correct digits of L at the end")
+        axes.plot(*np.nonzero(self._diverged)[::-1], "x", color="white", markersize=6)
+        if chosen != best:
+            axes.plot(*chosen, "s", color="white", markersize=13, markeredgecolor="black")
         axes.plot(*best, "*", color=VERMILION, markersize=14, markeredgecolor="black")
         for axis, name, values in ((axes.xaxis, x, self.x_values), (axes.yaxis, y, self.y_values)):
             ticks = range(0, len(values), 1 + (len(values) - 1) // 9)
@@ -148,9 +204,7 @@ def parameter_map(
             method = Restarted(Nesterov() if method is None else method, stages=12, iterations=200)
         own = method.rule.ranges()
         spans = own | {name: span for name, span in SCHEDULE.items() if name not in own}
-        if (
-            own["alpha"] == Nesterov().ranges()["alpha"]
-        ):  # the general range: narrow it to this problem's scale
+        if own["alpha"] == ANY_STEP:  # the general range: narrow it to this problem's scale
             top = 10.0 ** np.ceil(np.log10(first_step(method.rule, Lagrangian(problem))) + 1)
             spans["alpha"] = Range(top / 1e6, top, "log")
     y = y or next(name for name in spans if name != x)

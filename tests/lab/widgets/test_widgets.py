@@ -1,7 +1,10 @@
 import html
 import re
+import threading
 from dataclasses import dataclass
+from datetime import datetime
 
+import matplotlib
 import numpy as np
 import pytest
 
@@ -102,3 +105,140 @@ def test_the_cut_is_marked_and_labels_stay_text():
 )
 def test_degenerate_networks_draw(p):
     assert lab.network_view(p).image.value
+
+
+def error(bench):
+    return 1 - bench.run.value / qmcf.solve(bench._trial.instance.dual.problem).objective
+
+
+@pytest.mark.parametrize("units", [1, 1e4])
+def test_each_rule_opens_at_a_setting_that_converges(units):
+    p = qmcf.netgen("netgen-1000-1-1-b-a-ns-0660")
+    bench = lab.tuning_bench(p.replace(cost=units * p.cost, quadratic=units * p.quadratic))
+    for name in bench.rule.options:
+        bench.rule.value = name
+        bench.wait()
+        alpha = bench.sliders["alpha"]
+        assert error(bench) < 0.2, name  # Polyak's rule is slow on this network, as the paper says
+        assert name in ("Polyak", "CFM") or np.log10(alpha.value) == pytest.approx(
+            (alpha.min + alpha.max) / 2
+        )
+
+
+def when_it_says(bench, words):
+    said = threading.Event()
+    bench.status.observe(lambda change: words in change.new and said.set(), "value")
+    return said
+
+
+def test_stop_ends_everything_and_keeps_the_picture():
+    bench = lab.tuning_bench(P)
+    drawn = when_it_says(bench, " of 200,000,000")
+    bench.tune()
+    bench.sliders["iterations"].value = 1e7
+    drawn.wait()
+    assert "This will take" in bench.status.value and len(bench.figure.axes[0].lines[-1].get_xdata()) > 100
+    bench.stop()
+    bench.wait()
+    method, picture, tuning = bench.method, bench.image.value, when_it_says(bench, "Tuning")
+    assert "Stopped at" in bench.status.value
+    bench.tune()
+    tuning.wait()
+    bench.stop()
+    bench.wait()
+    assert (bench.method, bench.image.value, bench.busy) == (
+        method,
+        picture,
+        False,
+    ) and bench.stop_button.disabled
+    bench.measure.value = "certified gap"  # another view starts no run
+    bench.wait()
+    assert "Stopped at" in bench.status.value
+
+
+@pytest.mark.parametrize("restarts", [True, False])
+def test_tuning_keeps_the_budget_and_pins_the_run_before(restarts):
+    bench = lab.tuning_bench(P)
+    bench.sliders["iterations"].value, bench.sliders["alpha"].value, bench.restarts.value = 31, 1e-4, restarts
+    before = bench.method
+    bench.tune()
+    bench.wait()
+    (pin,) = bench.pinned.to_dict("records")
+    assert pin["method"] == before and pin["value"] == qmcf.ascend(P, before).value < bench.run.value
+    assert pin["iterations done"] == bench.run.iterations == 620
+    assert bench.run.history.stage.max() == (20 if restarts else 1)
+
+
+def test_what_is_plotted():
+    bench = lab.tuning_bench(P)
+    bench.primal_dual.value = True
+    curves = {}
+    for measure in bench.measure.options:
+        for across in bench.across.options:
+            bench.measure.value, bench.across.value = measure, across
+            bench.wait()
+            overlay, ours = bench.figure.axes[0].lines
+            assert "PrimalDual" in overlay.get_label() and len(overlay.get_xdata())
+            curves[measure, across] = ours.get_data()
+    history, (at, gaps) = bench.run.history, curves["certified gap", "iterations"]
+    assert list(curves["dual error", "seconds"][0]) == list(history.time)
+    assert curves["subgradient's norm", "stages"][1].max() == history.norm.max()
+    assert (gaps >= 0.99 * np.interp(at, *curves["dual error", "iterations"]) - 1e-12).all() and gaps[
+        -1
+    ] < 1e-4
+    assert len(bench.figure.axes[0].collections[0].get_segments()) == 19
+
+
+def test_the_papers_figures_open():
+    bench = lab.tuning_bench()
+    for name in bench.paper.options[1:]:
+        bench.paper.value = name[1]
+        bench.wait()
+        assert "After" in bench.status.value and len(bench.figure.axes[0].lines) > 1, name
+        assert repeated(bench).value == bench.run.value
+    assert bench.pinned.rule.tolist() == ["StepSize"] and bench.run.value > bench.pinned.value[0]
+
+
+def test_ones_own_file_opens_by_name_or_by_upload(tmp_path):
+    qmcf.write(P, tmp_path / "my net.dmx")
+    qmcf.write_csv(AWKWARD, tmp_path / "b.csv", tmp_path / "a.csv")
+    bench = lab.tuning_bench()
+    for text in (f"{tmp_path}/my net.dmx", f"{tmp_path}/b.csv, {tmp_path}/a.csv"):
+        bench.name.value = text
+        bench.wait()
+        assert repeated(bench).value == bench.run.value and "qmcf.read" in bench.code.value
+    about = {"type": "", "size": 0, "last_modified": datetime(2020, 1, 1)}
+    for names, problem in ((["my net.qfc", "my net.dmx"], P), (["a.csv", "b.csv"], AWKWARD)):
+        bench.upload.value = [
+            {"name": name, **about, "content": (tmp_path / name).read_bytes()} for name in names
+        ]
+        bench.wait()
+        assert bench.run.value == qmcf.ascend(problem, bench.method).value
+    bench.name.value = "<b>absent.dmx"
+    assert "No such file" in bench.status.value and "<b>" not in bench.status.value and bench.run
+
+
+def test_a_cell_of_the_map_goes_to_the_bench():
+    view, bench = lab.parameter_map(P, points=3), lab.tuning_bench(P)
+    view._cells.children[0].click()  # at the top left
+    assert (view.method.rule.alpha, view.method.rule.beta) == (view.x_values[0], view.y_values[2])
+    bench.method = view.method
+    bench.wait()
+    assert bench.method == view.method == lab.tuning_bench(P, view.method).method
+    assert abs(error(bench)) == pytest.approx(view.errors[2, 0], rel=1e-4)
+
+
+def test_no_widget_sets_matplotlibs_settings(monkeypatch):
+    import matplotlib.pyplot as plt
+
+    plt.get_backend()
+    written, figures = [], plt.get_fignums()
+    for name in ("_set", "_update_raw"):
+        monkeypatch.setattr(matplotlib.RcParams, name, lambda *given: written.append(given), raising=False)
+    lab.tuning_bench(P), lab.parameter_map(P, points=2), lab.network_view(P)
+    assert written == [] and plt.get_fignums() == figures
+
+
+def test_the_stages_of_the_network_view_differ():
+    imbalance = lab.network_view(qmcf.grid_problem(5, 8, seed=1)).imbalance
+    assert (np.diff(imbalance) < 0).all() and ((imbalance > 0.2 * imbalance[0]).sum() >= 5)

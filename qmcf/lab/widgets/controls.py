@@ -1,0 +1,113 @@
+"""The bench's sliders, with their lines of help, and the Python that their values stand for."""
+
+import dataclasses
+import math
+from typing import Any
+
+import qmcf
+from qmcf._support.display import html_text
+from qmcf._support.errors import require
+from qmcf.dual.primal_dual import PrimalDual
+from qmcf.dual.rules import Nesterov, Range
+from qmcf.dual.schemes import Restarted
+from qmcf.lab.widgets.panel import widgets
+
+SCHEDULE = {"decay": Range(1.0, 16.0, "log"), "stages": Range(1, 60), "iterations": Range(1, 1e7, "log")}
+ANY_STEP = Nesterov().ranges()["alpha"]
+NARROW: dict[str, Any] = {"style": {"description_width": "66px"}}
+DECADES = 3  # that a step's slider reaches to either side of its first value
+RELAXATION = "The share of the step that would just reach the optimum."
+HELP = {
+    "alpha": "The first step size. A long one hovers.",
+    "Polyak alpha": RELAXATION,
+    "CFM alpha": RELAXATION,
+    "PrimalDual alpha": "The share of the longest stable step.",
+    "Nesterov beta": "Momentum: the share of the last move that is kept.",
+    "Adam beta": "The share of the mean subgradient that is kept.",
+    "Adam gamma": "The share of the mean square of g that is kept.",
+    "RMSProp gamma": "The share of the mean square of g that is kept.",
+    "CFM gamma": "How strongly a zigzag is straightened.",
+    "PrimalDual reduction": "It restarts once its step has shrunk to this share.",
+    "decay": "Each restart divides the step size by this.",
+    "stages": "Each starts from the best point, with no memory.",
+    "iterations": "In each stage. Longer stages reach more digits.",
+}
+
+
+class _LogSlider(widgets.FloatLogSlider):
+    min: float
+    max: float
+
+    @require("traitlets", "lab").validate("value")
+    def _validate_value(self, proposal: Any) -> float:
+        """A value from Python widens the slider rather than being cut off."""
+        value = max(proposal["value"], 1e-300)
+        if (place := math.log10(value)) > self.max + 1e-9:
+            self.max = place
+        elif place < self.min - 1e-9:
+            self.min = place
+        return value
+
+
+def new_slider(name: str, span: Range, value: float) -> Any:
+    """A slider with a stop at exactly this value, since the browser snaps to its stops and reports back."""
+    if span.scale == "log":
+        value, step = max(value, 1e-300), 0.02
+        place = math.log10(value)
+        low, high = (place - DECADES, place + DECADES) if span == ANY_STEP else map(math.log10, span[:2])
+        below, above = (max(0, math.floor(room / step + 1e-6)) for room in (place - low, high - place))
+        ends = {"min": place - step * below, "max": place + step * above}
+        slider = _LogSlider(step=step, readout_format=",.0f" if name == "iterations" else ".4g")
+        slider.value = value
+        slider.min, slider.max = ends.values()
+    elif span.scale == "near-one":  # tenths, then hundredths from 0.9, thousandths from 0.99, ...
+        stops = {round(1 - k / 10**digits, digits) for digits in range(1, 7) for k in range(1, 11)}
+        values = sorted({span.low, value, *(x for x in stops if span.low < x <= span.high)})
+        slider = widgets.SelectionSlider(options=[(f"{x:.6g}", x) for x in values], value=value)
+    elif name == "stages":
+        slider = widgets.IntSlider(value, min=span.low, max=max(span.high, value))
+    else:
+        step = 10 ** round(math.log10((span.high - span.low) / 1000))
+        low = value - step * max(0, math.floor((value - span.low) / step + 1e-6))
+        slider = widgets.FloatSlider(
+            value, min=low, max=max(span.high, value), step=step, readout_format=".4g"
+        )
+    slider.description, slider.style.description_width = name, NARROW["style"]["description_width"]
+    return slider.add_class(f"qmcf-{name.replace(' ', '-')}")
+
+
+def with_help(slider: Any, owner: str, name: str) -> list[Any]:
+    text = HELP.get(f"{owner} {name}") or HELP.get(slider.description) or f"The field '{name}' of {owner}."
+    return [slider, help_line(text)]
+
+
+def help_line(text: str) -> Any:
+    return widgets.HTML(html_text(text)).add_class("qmcf-help")
+
+
+def group(title: str, *controls: Any) -> Any:
+    return widgets.VBox([widgets.HTML(title).add_class("qmcf-heading"), *controls])
+
+
+def key(parameter: str) -> str:
+    """A rule may have a parameter named like one of the schedule's."""
+    return f"rule {parameter}" if parameter in SCHEDULE else parameter
+
+
+def rounded(value: float) -> float:
+    """To four digits, so that the line of Python is short and still repeats the run exactly."""
+    return float(f"{value:.4g}") if not 0.9999 < value < 1 else round(value, 12)
+
+
+def as_python(method: Restarted | PrimalDual) -> str:
+    if isinstance(method, PrimalDual):
+        return f"qmcf.{method!r}"
+    rule, name = method.rule, type(method.rule).__name__
+    fields = [*getattr(rule, "__dataclass_fields__", {}), *rule.ranges()]
+    values = ", ".join(
+        f"{key}={getattr(rule, key)!r}" for key in dict.fromkeys(fields) if not key.startswith("_")
+    )
+    call = f"{name}({values})" if dataclasses.is_dataclass(rule) else f"{name}().replace({values})"
+    prefix = "qmcf." if getattr(qmcf, name, None) is type(rule) else ""
+    schedule = f"stages={method.stages}, iterations={method.iterations}, decay={method.decay!r}"
+    return f"qmcf.Restarted({prefix}{call}, {schedule})"

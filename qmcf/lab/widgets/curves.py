@@ -1,0 +1,103 @@
+"""The bench's picture."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from qmcf._support.errors import require
+from qmcf.lab.style import BLUE, GREEN, GREY, INDIGO, OLIVE, ORANGE, PURPLE, SKY, VERMILION, as_text
+from qmcf.lab.widgets.trial import Trial
+
+ACROSS = {"iterations": "iteration", "iterations, log": "iteration", "seconds": "time", "stages": "stage"}
+LABELS = {
+    "dual error": "relative error of the best L",
+    "subgradient's norm": "norm of the subgradient",
+    "certified gap": "gap to a feasible flow's cost",
+}
+PIN_COLOURS = (VERMILION, GREEN, ORANGE, PURPLE, SKY, OLIVE)
+
+
+def draw_curves(
+    axes: Any, trial: Trial | None, pins: Sequence[Trial], overlay: Trial | None, measure: str, across: str
+) -> None:
+    for artist in (*axes.lines, *axes.collections, *axes.texts):
+        artist.remove()
+    lines: list[tuple[Trial, str, dict[str, Any]]] = [
+        (pin, "pinned: ", {"color": shade, "ls": "--"}) for pin, shade in zip(pins, PIN_COLOURS, strict=False)
+    ]
+    lines += [(overlay, "laid over: ", {"color": INDIGO, "ls": ":", "lw": 2.2})] if overlay else []
+    lines += [(trial, "", {"color": BLUE, "lw": 2.2})] if trial else []
+    low, high, right, keys = math.inf, 0.0, 0.0, []
+    for one, kind, look in lines:
+        x, y = one.curve(measure, ACROSS[across])
+        is_shown = np.isfinite(y)
+        x, y = x[is_shown], np.minimum(y[is_shown], 1e100)
+        look = look | ({"marker": "o", "ms": 4} if len(x) < 20 else {})
+        if measure == "subgradient's norm":
+            (x, y), look = _thinned(x, y), look | {"lw": 1.2}
+        keys += axes.plot(x, y, label=as_text(kind + one.label), **look)
+        low, high, right = y.min(initial=low), y.max(initial=high), x.max(initial=right)
+    if trial is not None:
+        starts = getattr(trial.history, ACROSS[across])[np.flatnonzero(np.diff(trial.history.stage))]
+        if len(starts):
+            marks = {
+                "color": GREY,
+                "lw": 0.7,
+                "alpha": 0.6,
+                "transform": axes.get_xaxis_transform(),
+                "zorder": 1,
+            }
+            keys.append(axes.vlines(starts[:200], 0, 1, label="restarts", **marks))
+    _frame(axes, (low, high) if high else (1e-3, 1), right or 1, across)
+    axes.set_ylabel(LABELS[measure])
+    room = 0.125 + 0.037 * len(keys)  # for the legend, under the axes
+    axes.set_position((0.105, room, 0.845, 0.975 - room))
+    axes.legend(
+        handles=keys,
+        loc="lower left",
+        bbox_to_anchor=(0.08, 0),
+        bbox_transform=axes.figure.transFigure,
+        fontsize=9,
+        frameon=False,
+        labelspacing=0.3,
+    )
+
+
+def draw_message(axes: Any, text: str) -> None:
+    draw_curves(axes, None, (), None, "dual error", "iterations")
+    axes.text(
+        0.5, 0.5, as_text(textwrap.fill(text[:300], 60)), ha="center", va="center", transform=axes.transAxes
+    )
+
+
+def _frame(axes: Any, span: tuple[float, float], right: float, across: str) -> None:
+    """Whole decades, so that a flat curve still has a scale.
+
+    Plain labels are far quicker to draw than powers.
+    """
+    ticker, is_log = require("matplotlib.ticker", "lab"), across.endswith("log")
+    bottom, top = math.floor(math.log10(span[0]) - 0.02), math.ceil(math.log10(span[1]) + 0.02)
+    axes.set(xlim=(1, 10), ylim=(10.0**bottom, 10.0**top))  # limits that any scale accepts
+    axes.set(xscale="log" if is_log else "linear", yscale="log", xlabel=across.partition(",")[0])
+    axes.set_xlim((1, max(right, 10)) if is_log else (0, right))
+    axes.minorticks_off()
+    axes.yaxis.set_major_locator(
+        ticker.FixedLocator(10.0 ** np.arange(top, bottom - 1, -1 - (top - bottom) // 9))
+    )
+    axes.yaxis.set_major_formatter("{x:.0e}")
+    if not is_log:
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(5, integer=across != "seconds"))
+    counts = "{x:,.0f}" if right < 10**5 else ticker.EngFormatter(sep="")
+    axes.xaxis.set_major_formatter("{x:g}" if across == "seconds" else counts)
+    axes.grid(False, axis="x")  # upright lines are the restarts
+
+
+def _thinned(x: Any, y: Any, most: int = 500) -> tuple[Any, Any]:
+    """The peaks of a curve that swings too fast to draw."""
+    if len(x) <= most:
+        return x, y
+    starts = np.linspace(0, len(x), most, endpoint=False).astype(int)
+    return x[starts], np.maximum.reduceat(y, starts)

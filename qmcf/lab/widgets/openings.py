@@ -1,0 +1,143 @@
+"""Where the bench starts: its rules and instances, a first step that suits them, and the paper's figures."""
+
+import dataclasses
+import re
+import tempfile
+import threading
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from qmcf._support.errors import InputError
+from qmcf._support.text import is_table
+from qmcf.dual.ascent import ascend
+from qmcf.dual.rules import CFM, Adagrad, Adam, Nesterov, Polyak, RMSProp, Rule, StepLength, StepSize
+from qmcf.dual.schemes import Restarted, first_step
+from qmcf.generators.grid import grid_problem
+from qmcf.generators.netgen import netgen
+from qmcf.generators.random import random_problem
+from qmcf.io.read import read
+from qmcf.lab.widgets.trial import Instance
+from qmcf.problem import Problem
+from qmcf.solve import solve
+
+RULES = (Nesterov(), StepSize(), StepLength(), Adagrad(), RMSProp(), Adam(), Polyak(), CFM())
+RANDOM = {share: f"qmcf.random_problem(singular={share}, active=0.87)" for share in (0.55, 0, 1)}
+SAMPLES: dict[str, Callable[[], Problem]] = {
+    'qmcf.netgen("netgen-1000-1-1-b-a-ns-0660")': partial(netgen, "netgen-1000-1-1-b-a-ns-0660"),
+    **{source: partial(random_problem, singular=share, active=0.87) for share, source in RANDOM.items()},
+    "qmcf.grid_problem(16)": partial(grid_problem, 16),
+}
+PROBE_WORK = 40_000_000  # arcs visited by each trial of a first step
+
+
+def suited(method: Restarted, instance: Instance, stop: threading.Event) -> Rule:
+    """The rule with the best of a few first steps, around the one that the costs and supplies suggest."""
+    if isinstance(method.rule, Polyak | CFM):  # these scale themselves, once told the optimum as in the paper
+        return method.rule.replace(target=instance.optimum)
+    dual = instance.dual
+    guess = first_step(method.rule, dual)
+    length = max(5, min(method.iterations, PROBE_WORK // (method.stages * (dual.problem.arcs + 200))))
+    values = {}
+    for alpha in guess * 8.0 ** np.array([0, -1, 1, -2, -3, -4]):
+        probe = dataclasses.replace(method, rule=method.rule.replace(alpha=alpha), iterations=length)
+        with np.errstate(all="ignore"):
+            values[float(f"{alpha:.2g}")] = ascend(dual, probe, 100_000, stop=stop.is_set).value
+    return method.rule.replace(alpha=max(values, key=values.__getitem__))
+
+
+class Figure(NamedTuple):
+    """The setting of one of the paper's figures.
+
+    The last method goes to the sliders, and the others are pinned.
+    """
+
+    instance: str
+    measure: str
+    across: str
+    methods: Callable[[Instance], list[Restarted]]
+
+
+def _alone(rule: Rule, iterations: int) -> Restarted:
+    return Restarted(rule, 1, iterations, 1.0)
+
+
+def _around_the_edge(instance: Instance) -> list[Restarted]:
+    """Steps on both sides of the one at which Nesterov's momentum turns unstable; notebook 2 derives it."""
+    p, beta = instance.dual.problem, 0.99
+    flow = solve(p, tol=1e-12, progress=False).flow
+    free = (flow > p.lower + 1e-9) & (flow < p.upper - 1e-9)
+    incidence = p.incidence().toarray()[:, free]
+    edge = (
+        2 * (1 + beta) / (1 + 2 * beta) / np.linalg.eigvalsh(incidence / p.quadratic[free] @ incidence.T)[-1]
+    )
+    return [_alone(Nesterov(float(f"{edge * k:.4g}"), beta), 10_000) for k in (1.003, 0.999, 0.995)]
+
+
+def _rsg_and_rnm(t: int, _: Instance) -> list[Restarted]:
+    """The paper counts a Nesterov iteration as two."""
+    return [Restarted(StepSize(1.0), 40, t), Restarted(Nesterov(1.0, 0.99), 40, t // 2)]
+
+
+FIGURES = {
+    "1: momentum is touchy": Figure(RANDOM[0], "subgradient's norm", "iterations", _around_the_edge),
+    "2: RMSProp's narrow window": Figure(
+        RANDOM[0],
+        "subgradient's norm",
+        "iterations",
+        lambda _: [_alone(RMSProp(alpha, 0.99999), 100_000) for alpha in (1e-5, 3e-5, 1e-3, 1e-4)],
+    ),
+    "3: Polyak's step is slow": Figure(
+        RANDOM[0.55],
+        "dual error",
+        "iterations, log",
+        lambda instance: [_alone(Polyak(alpha, instance.optimum), 10**6) for alpha in (1.0, 1.8)],
+    ),
+    "4: a plateau for each stage length": Figure(
+        RANDOM[0.55],
+        "dual error",
+        "stages",
+        lambda _: [Restarted(StepSize(1.0), 40, t) for t in (4, 32, 256, 2048)],
+    ),
+    "5: RSG and RNM, 55% linear arcs": Figure(
+        RANDOM[0.55], "dual error", "stages", partial(_rsg_and_rnm, 1024)
+    ),
+    "6: RSG and RNM, no linear arc": Figure(RANDOM[0], "dual error", "stages", partial(_rsg_and_rnm, 64)),
+    "7: RSG and RNM, only linear arcs": Figure(RANDOM[1], "dual error", "stages", partial(_rsg_and_rnm, 256)),
+}
+
+
+def typed(text: str) -> tuple[str, Problem]:
+    """The Python for a Netgen name, a file, or "arcs.csv, nodes.csv"; and its problem."""
+    if text.lower().startswith("netgen-") and not Path(text).suffix:
+        problem = netgen(text)
+        return f'qmcf.netgen("{problem.name}")', problem
+    paths = (
+        [text]
+        if Path(text).is_file()
+        else [part.strip("\"'") for part in re.split(r"\s*,\s*", text, maxsplit=1)]
+    )
+    return f"qmcf.read({', '.join(map(repr, paths))})", read(*(Path(path).expanduser() for path in paths))
+
+
+def uploaded(files: Mapping[str, bytes]) -> tuple[str, Problem]:
+    """From a DIMACS file, perhaps with its .qfc, or from the tables of arcs and of nodes in either order."""
+    costs = [name for name in files if ".qfc" in name.lower()]
+    names = sorted(files.keys() - costs, key=lambda name: "node" in name.lower())
+    if len(costs) > 1 or not (len(names) == 1 or (len(names) == 2 and all(map(is_table, names)))):
+        raise InputError("choose a DIMACS file with its .qfc, or a CSV table of arcs with its table of nodes")
+    with tempfile.TemporaryDirectory() as folder:
+        paths = {name: Path(folder, Path(name).name) for name in files}
+        for name, path in paths.items():
+            path.write_bytes(files[name])
+        errors = []
+        for order in (names, names[::-1]):
+            try:
+                problem = read(*(paths[name] for name in order), qfc=paths[costs[0]] if costs else None)
+                return f"qmcf.read({', '.join([*map(repr, order), *(f'qfc={c!r}' for c in costs)])})", problem
+            except InputError as error:
+                errors.append(str(error).replace(str(Path(folder, "_"))[:-1], ""))
+    raise InputError(errors[0])

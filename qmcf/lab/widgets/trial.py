@@ -1,0 +1,170 @@
+"""One run of a method, which can be drawn while it goes on."""
+
+import math
+import threading
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qmcf._support.compiling import clock
+from qmcf._support.jit import Floats
+from qmcf.certificate import certify
+from qmcf.dual.ascent import Ascent, follow
+from qmcf.dual.driver import Driver
+from qmcf.dual.lagrangian import Lagrangian
+from qmcf.dual.primal_dual import PrimalDual
+from qmcf.dual.schemes import Restarted
+from qmcf.flows.projection import project
+from qmcf.lab.plots.convergence import FLOOR, relative_error
+from qmcf.lab.widgets.controls import SCHEDULE, as_python, key
+from qmcf.monitor import Monitor, Stop
+from qmcf.problem import network_of
+
+REDRAW = 0.3  # seconds of a run between two pictures
+MEASURES = ("dual error", "subgradient's norm", "certified gap")
+
+
+class Instance(NamedTuple):
+    source: str
+    """The Python that makes it."""
+    dual: Lagrangian
+    optimum: float
+
+
+class Checkpoint(NamedTuple):
+    iteration: int
+    time: float
+    stage: int
+    potential: Floats
+
+
+class Watcher(Monitor):
+    """Keeps the best potentials at some iterations, and lets a picture be drawn now and then, off the clock.
+    """
+
+    def __init__(self, dual: Lagrangian, at: Iterable[float], stop: Callable[[], bool] | None = None) -> None:
+        super().__init__(stop=stop)
+        self.driver = Driver(dual._finite, np.zeros(dual.problem.nodes), self)
+        self.checkpoints: list[Checkpoint] = []
+        self.redraw: Callable[[], None] = lambda: None
+        self._due, self._drawn = sorted({round(k) for k in at}, reverse=True), 0.0
+
+    def allowance(self, wanted: int = 1) -> int:
+        if self._due and self.iterations >= self._due[-1]:
+            self._due.pop()
+            self.keep()
+        if self.seconds - self._drawn > REDRAW and self.iterations:
+            self._drawn, began = self.seconds, clock()
+            self.redraw()
+            self._started += clock() - began
+        return min(
+            super().allowance(wanted), max(1, self._due[-1] - self.iterations) if self._due else wanted
+        )
+
+    def keep(self) -> None:
+        if not self.checkpoints or self.checkpoints[-1].iteration < self.iterations:
+            best = self.driver.workspace.best_point.copy()
+            self.checkpoints.append(Checkpoint(self.iterations, self.seconds, self.stage, best))
+
+
+class Trial:
+    """A method on an instance. `history` grows while it runs, and `run` is there once it has ended."""
+
+    def __init__(self, instance: Instance, method: Restarted | PrimalDual) -> None:
+        self.instance, self.method, self.total = instance, method, total_of(method)
+        self.run: Ascent | None = None
+        self.was_stopped = self.is_papers = False
+        self.history = Monitor().history()
+        self._checkpoints: list[Checkpoint] = []
+        self._gaps: list[float] = []
+
+    def go(self, stop: threading.Event, redraw: Callable[[], None]) -> None:
+        at = [*np.geomspace(1, max(1, self.total / 10), 3), *np.linspace(0, self.total, 11)[1:]]
+        watcher = Watcher(self.instance.dual, at, stop.is_set)
+        watcher.driver.planned, self._checkpoints = self.total, watcher.checkpoints
+
+        def show() -> None:
+            self.history = watcher.history()
+            redraw()
+
+        watcher.redraw = show
+        with np.errstate(all="ignore"):
+            self.run = follow(self.method, watcher.driver)
+        watcher.keep()
+        self.history, self.was_stopped = self.run.history, stop.is_set() and self.run.iterations < self.total
+
+    def is_whole_run_of(self, instance: Instance, method: Restarted | PrimalDual) -> bool:
+        is_whole = self.run is not None and not self.was_stopped
+        return is_whole and self.instance is instance and as_python(self.method) == as_python(method)
+
+    def certify_next(self, stop: threading.Event) -> bool:
+        """Project one more checkpoint to a feasible flow, for its gap. Say whether there was one to do."""
+        if len(self._gaps) == len(self._checkpoints):
+            return False
+        dual, potential = self.instance.dual, self._checkpoints[len(self._gaps)].potential
+        try:
+            poll = Monitor(stop=stop.is_set).poll
+            poll()
+            flow = project(network_of(dual._finite.problem), potential, "mg_spek", poll=poll)
+        except Stop:
+            return False
+        proof = certify(dual._finite.problem, flow, potential)
+        self._gaps.append(max(proof.gap, FLOOR) if proof.feasible else math.nan)
+        return True
+
+    def curve(self, measure: str, across: str) -> tuple[Any, Floats]:
+        """`across` is "iteration", "time" or "stage"."""
+        history = self.history
+        if measure == "certified gap":
+            gaps = np.fmin.accumulate(np.array(self._gaps))
+            return np.array([getattr(point, across) for point in self._checkpoints[: len(gaps)]]), gaps
+        if measure == "dual error":
+            return getattr(history, across), relative_error(history.best, self.instance.optimum)
+        return getattr(history, across), np.maximum(history.norm, FLOOR)
+
+    @property
+    def rule(self) -> Any:
+        return self.method if isinstance(self.method, PrimalDual) else self.method.rule
+
+    @property
+    def label(self) -> str:
+        method, values = (
+            self.method,
+            (f"{name} {getattr(self.rule, name):.5g}" for name in self.rule.ranges()),
+        )
+        if isinstance(method, PrimalDual) or method.stages == 1:
+            schedule = f"{self.total:,} iterations"
+        else:
+            schedule = f"{method.stages} × {method.iterations:,}, decay {method.decay:.3g}"
+        return f"{type(self.rule).__name__}: {', '.join([*values, schedule])}"
+
+    def outcome(self) -> str:
+        run = self.run
+        assert run is not None
+        error = float(relative_error(run.value, self.instance.optimum))
+        text = f"{'Stopped at' if self.was_stopped else 'After'} {run.iterations:,} iterations"
+        text += f" in {1000 * run.seconds:,.0f} ms: L = {run.value:.12g}, relative error {error:.2e}."
+        idle = int(np.count_nonzero(run.stage_values[1:] == run.stage_values[0]))
+        if run.diverged:
+            return f"{text} The run diverged: lower alpha."
+        if idle > 1 and error > 1e-12:
+            return f"{text} The first {idle} stages gained nothing: alpha starts too high."
+        return text
+
+    def as_row(self) -> dict[str, Any]:
+        history, method = self.history, self.method
+        row = {"instance": self.instance.source, "rule": type(self.rule).__name__}
+        row |= {key(name): getattr(self.rule, name) for name in self.rule.ranges()}
+        row |= {name: getattr(method, name) for name in SCHEDULE} if isinstance(method, Restarted) else {}
+        error = float(relative_error(history.best[-1], self.instance.optimum))
+        found = {
+            "iterations done": history.iteration[-1],
+            "seconds": history.time[-1],
+            "value": history.best[-1],
+        }
+        return row | found | {"error": error, "method": method, "history": history}
+
+
+def total_of(method: Restarted | PrimalDual) -> int:
+    return int(method.iterations or 0) * (1 if isinstance(method, PrimalDual) else int(method.stages))
