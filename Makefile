@@ -16,12 +16,12 @@ run: .venv/.lab ## solve a generated instance and plot its convergence
 	$(BIN)/qmcf solve netgen-1000-1-1-b-a-ns-0660 --method rnm --tol 1e-6 --plot build/convergence.png
 
 test: lint ## lint, type check, tests and notebooks
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadscope --nbval-lax --nbval-current-env
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadscope
 
 test-lowest: .venv/.uv ## the tests again, on the oldest versions that pyproject.toml allows
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
 	$(BIN)/uv pip install --quiet --only-binary :all: --python build/lowest --resolution lowest-direct --editable ".[$(ALL)]"
-	NUMBA_CACHE_DIR="$$PWD/build/lowest/kernels" OMP_NUM_THREADS=1 build/lowest/bin/pytest -n auto --dist loadscope -m "not install"
+	NUMBA_CACHE_DIR="$$PWD/build/lowest/kernels" OMP_NUM_THREADS=1 build/lowest/bin/pytest -n auto --dist loadscope -m "not install" --ignore tests/notebooks
 
 lint: .venv/.all
 	$(BIN)/ruff check .

@@ -10,19 +10,39 @@ from qmcf._support.files import atomic_write
 
 NOTEBOOKS = Path(__file__).resolve().parent
 PAGE = NOTEBOOKS.parent / "docs" / "reproduction.md"
-WORDS = ("reproduced", "partly", "not reproduced")
+WORDS = ("reproduced", "partly", "not reproduced", "inconclusive")
 INTRODUCTION = """\
 # What reproduces
 
-Each row is a paper's claim, tested in a notebook, which gives the method. The main paper is Miccinesi and
-Toloni, "Deflected subgradient methods for a dual formulation of convex quadratic separable min cost flow
-boxed problems"; the notebooks on the companion papers name theirs.
+## What to conclude
 
-A claim is split into checks on the computed numbers. It is **reproduced** if all hold, **partly** if some do,
-and **not reproduced** if none does. Times were taken on two-core virtual machines.
+**Miccinesi and Toloni**, "Deflected subgradient methods for a dual formulation of convex quadratic separable
+min cost flow boxed problems". The main results hold. Halving the step at each restart halves the error,
+momentum saves most of the iterations, and the counts on the authors' files agree with theirs. The method
+scales well when no arc is linear. With linear arcs it is slow, and it is no rival to a good exact solver.
+Their tuner stalls too early to support more than a falling step size, and the text on Tables 5 and 6
+contradicts their own plots.
 
-`make figures` executes the notebooks and rebuilds this page. Where a notebook shows a table as recorded, its
-verdict rests on that full-size run, which `make record N=..` repeats.
+**Silva and Oliveira**, on orderings. Minimum degree leaves a factor about half as large as Reverse
+Cuthill-McKee's, as they found. The cost in time is much smaller in our solver than in theirs.
+
+**Gould and Scott**, on preconditioners. On our eight hard matrices, against their 83, the broad order holds:
+incomplete Cholesky needs the fewest iterations, and a direct method is fastest where it fits. The diagonal is
+not the quickest here, and it does not serve the late steps of a flow solver.
+
+**HIDE**, on differential evolution. With the benchmark's full budget in 10 dimensions, HIDE loses to JADE.
+The paper gives no parameter values, so this judges ours. Our runs in more dimensions are too short to decide.
+
+## How to read the tables
+
+Each row is a claim, tested in a notebook that gives the method. A claim is split into checks on the computed
+numbers. It is **reproduced** if all hold, **partly** if some do, and **not reproduced** if none does. It is
+**inconclusive** if it would rest on capped runs, on stages that stalled, or on a smaller budget than the
+paper's.
+
+A row comes from the notebook's default run, unless it is marked *recorded*. That is a longer run at full
+size, on a two-core virtual machine, which `make record N=..` repeats. `make figures` runs the notebooks and
+rebuilds this page.
 """
 
 
@@ -33,7 +53,7 @@ def page(folder: Path = NOTEBOOKS) -> str:
     for path in sorted(folder.glob("*.ipynb")):
         cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
         outputs = [output.get("metadata", {}) for cell in cells for output in cell.get("outputs", [])]
-        rows = [metadata["qmcf_verdict"] for metadata in outputs if "qmcf_verdict" in metadata]
+        rows = [_decisive(metadata["qmcf_verdict"]) for metadata in outputs if "qmcf_verdict" in metadata]
         tally.update(row["verdict"] for row in rows)
         if rows:
             lines = [
@@ -49,6 +69,13 @@ def page(folder: Path = NOTEBOOKS) -> str:
 def is_current() -> bool:
     """Whether the page says what the notebooks do."""
     return PAGE.exists() and PAGE.read_text(encoding="utf-8") == page()
+
+
+def _decisive(row: dict[str, Any]) -> dict[str, Any]:
+    """The recorded finding if there is one, and else the default run's."""
+    if kept := row.get("recorded at full size"):
+        return row | kept | {"ours": f"*Recorded.* {kept['ours']}"}
+    return row | row["this run"]
 
 
 def _title(cells: list[dict[str, Any]]) -> str:

@@ -12,14 +12,24 @@ def notebook(path, title, *verdicts):
 
 
 def test_each_notebook_with_verdicts_gets_a_section_in_order(tmp_path):
-    row = {"item": "Figure 1", "claim": "|g|\nfalls", "paper": "1", "ours": "2", "verdict": "partly"}
-    notebook(tmp_path / "09-b.ipynb", "Later", row, row | {"verdict": "not reproduced"})
+    row = {
+        "item": "Figure 1",
+        "claim": "|g|\nfalls",
+        "paper": "1",
+        "this run": {"ours": "2", "verdict": "partly"},
+    }
+    notebook(
+        tmp_path / "09-b.ipynb",
+        "Later",
+        row,
+        row | {"recorded at full size": {"ours": "3", "verdict": "inconclusive"}},
+    )
     notebook(tmp_path / "02-a.ipynb", "Earlier", row)
     notebook(tmp_path / "01-none.ipynb", "Silent")
     lines = gather["page"](tmp_path).splitlines()
-    assert [line for line in lines if line.startswith("## ")] == [
+    assert [line for line in lines if line.startswith("## [")] == [
         "## [Earlier](../notebooks/02-a.ipynb)",
         "## [Later](../notebooks/09-b.ipynb)",
     ]
     assert lines.count(r"| Figure 1 | \|g\| falls | 1 | 2 | partly |") == 2
-    assert "Of 3 claims: 0 reproduced, 2 partly, 1 not reproduced." in lines
+    assert "Of 3 claims: 0 reproduced, 2 partly, 0 not reproduced, 1 inconclusive." in lines

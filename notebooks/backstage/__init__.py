@@ -1,0 +1,1 @@
+"""The notebooks' bookkeeping: tables, plots, and the checks behind the verdicts. One file for each."""

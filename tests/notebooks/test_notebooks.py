@@ -1,0 +1,81 @@
+import json
+import re
+
+import expected_findings as expected
+import pytest
+from running_notebooks import FOLDER, NOTEBOOKS, each, run
+
+import qmcf
+
+
+@pytest.mark.parametrize("number", **each(NOTEBOOKS))
+def test_a_notebook_finds_what_is_expected(number):
+    found = run(number, expected.UNHURRIED.get(number, ""), expected.FACTS[number])
+    assert expected.differences(number, *found) == []
+
+
+BROKEN = {
+    "momentum": ("02", "Figure 1", "qmcf.Nesterov.__post_init__ = lambda rule: vars(rule).update(beta=0.0)"),
+    "decay": (
+        "03",
+        "Figure 4",
+        "LONGEST = 9; qmcf.Restarted.__post_init__ = lambda s: vars(s).update(decay=1)",
+    ),
+    "min-norm": (
+        "04",
+        "Figure 8",
+        "import qmcf.flows.projection as p; p.min_norm = lambda net, flow, *_, **__: flow",
+    ),
+}
+
+
+@pytest.mark.parametrize("part", **each(BROKEN))
+def test_a_broken_solver_changes_the_findings(part):
+    number, item, damage = BROKEN[part]
+    found = run(number, f"import qmcf; {damage}")
+    assert any(line.startswith(item) for line in expected.differences(number, *found))
+
+
+CHANGES = {
+    "01": "ARCS = 200",
+    "02": "NODES, ARCS = 8, 30",
+    "03": "NODES, ARCS, LONGEST = 8, 30, 3",
+    "04": "LONGEST = 3",
+    "05": "STAGES, CANDIDATES = 2, 4",
+    "06": "DENSITIES, COSTS = [2], ['b-b']",
+    "08": "",
+    "09": "TOWNS, ROWS, NODES = 20, 50, 100",
+    "10": "COLUMNS, NODES, CAP = [40], 400, 0.002",
+    "11": "EVALUATIONS, REPEATS, CANDIDATES, ITERATIONS = 200, 1, 3, 60",
+    "12": "DRIVERS, POINTS, PIXELS = 10_000, 7, 12",
+    "13": "ARCS, RACE_SIZES = 60, [256]",
+}
+
+
+@pytest.mark.parametrize("number", **each(CHANGES))
+def test_a_notebook_runs_to_its_end_with_other_settings_and_ones_own_file(number, tmp_path):
+    own = qmcf.Problem(
+        [0, 0, 1], [1, 2, 2], [4, 0, -4], [1, 5, 1], upper=[3, 9, 9], node_labels=["a", "$b", "c"]
+    )
+    qmcf.write_csv(own, *(paths := (str(tmp_path / "arcs.csv"), str(tmp_path / "nodes.csv"))))
+    live, _ = run(number, f"SEED, INSTANCE = 7, {paths}\n{CHANGES[number]}")
+    assert live.keys() == expected.CHECKS.get(number, {}).keys()
+
+
+@pytest.mark.parametrize("number", NOTEBOOKS)
+def test_a_notebook_is_laid_out_for_its_reader(number):
+    cells = json.loads(NOTEBOOKS[number].read_text(encoding="utf-8"))["cells"]
+    code = [cell for cell in cells if cell["cell_type"] == "code"]
+    assert code[0]["metadata"]["tags"] == ["parameters"] and "SEED" in "".join(code[0]["source"])
+    assert not re.search(r"^\s*assert ", "\n".join("".join(cell["source"]) for cell in code), re.MULTILINE)
+    assert max(len(cell["source"]) for cell in code) <= 32
+    assert "## Things to try" in "".join(cells[-1]["source"])
+    assert number == "01" or NOTEBOOKS[number].name in NOTEBOOKS["01"].read_text(encoding="utf-8")
+
+
+def test_each_recorded_table_has_a_cell_that_makes_it():
+    for path in (FOLDER / "recorded").glob("*.csv"):
+        cells = json.loads(NOTEBOOKS[path.name[:2]].read_text(encoding="utf-8"))["cells"]
+        assert re.search(
+            rf'recorded\(\s*"{path.stem}",', "".join("".join(cell["source"]) for cell in cells)
+        ), path
