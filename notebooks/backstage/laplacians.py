@@ -36,8 +36,7 @@ def solve_by_cg(problem: qmcf.Problem, plug: Any, **options: Any) -> qmcf.Soluti
 
 
 def early_and_late(problem: qmcf.Problem) -> dict[str, Any]:
-    """The second system of a solve and its last: the graph, the weights, the shift and the right-hand sides.
-    """
+    """The second system of a solve and its last: the graph, weights, shift and right-hand sides."""
     met = []
 
     class Recorder(LaplacianCG):

@@ -25,6 +25,7 @@ from qmcf.search.methods import NAMED
 from qmcf.tuning import tune_schedule, tune_stages
 
 TUNING_BUDGET = 96
+LARGE = 20_000  # arcs, from which the first picture is not waited for
 LONG = 2.0  # seconds, from which a wait is announced
 
 
@@ -43,6 +44,7 @@ class TuningBench(Panel):
         self._pins: list[Trial] = []
         self._trial: Trial | None = None
         self._overlay: Trial | None = None
+        self._overlaid: Trial | None = None  # the trial for which the overlay was run
         self._asked: Any = None  # the instance and the method that were last sent to run
         self._build()
         if given and isinstance(given[0], Restarted):
@@ -82,17 +84,11 @@ class TuningBench(Panel):
             row(self.measure, self.across, self.primal_dual), self.image,
             row(run, self.stop_button, *pins, tuning), self.status, self.code,
         ])  # fmt: skip
-        self._arrange(
-            widgets.HBox([settings.add_class("qmcf-controls"), main.add_class("qmcf-main")]).add_class(
-                "qmcf-columns"
-            )
-        )
+        columns = widgets.HBox([settings.add_class("qmcf-controls"), main.add_class("qmcf-main")])
+        self._arrange(columns.add_class("qmcf-columns"))
         for control, action in (
             (self.instance, self._change_rule),  # a step that suited one instance seldom suits the next
-            (
-                self.name,
-                self._open_typed,
-            ),
+            (self.name, self._open_typed),
             (self.upload, self._upload),
             (self.paper, self._open_figure),
             (self.rule, self._change_rule),
@@ -123,8 +119,7 @@ class TuningBench(Panel):
 
     @property
     def pinned(self) -> Any:
-        """A DataFrame with a row for each pinned run: its parameters, its result, its `method` and `history`.
-        """
+        """A DataFrame with a row for each pin: its parameters, its result, its `method` and `history`."""
         return require("pandas", "lab").DataFrame([pin.as_row() for pin in self._pins])
 
     def pin(self) -> None:
@@ -204,6 +199,8 @@ class TuningBench(Panel):
         if source not in self._instances:
             self._say("Solving the instance, for its optimum…", unfinished=True)
             problem = self._makers[source]()
+            if not self.image.value and problem.arcs >= LARGE:
+                self._paint(partial(draw_message, self.figure.axes[0], "No run has ended yet."))
             try:
                 self._instances[source] = Instance(source, Lagrangian(problem), reference_optimum(problem))
             except InputError as error:
@@ -240,9 +237,10 @@ class TuningBench(Panel):
                 self._certify([trial], stop)
                 self._paint(self._draw)
                 done, seconds = trial.history.iteration[-1], trial.history.time[-1]
-                self._say_running(f"{done:,} of {trial.total:,}", seconds * (trial.total / done - 1))
+                left = seconds * (trial.total / done - 1)
+                self._announce(f"Running {done:,} of {trial.total:,} iterations", left)
 
-        self._say_running(f"{trial.total:,}", self._seconds_for(trial.total, trial.instance))
+        self._announce(f"Running {trial.total:,} iterations", self._seconds_for(trial.total, trial.instance))
         trial.go(stop, progress)
         show()
         if self._trial is trial and self._is_current(stop):
@@ -254,15 +252,12 @@ class TuningBench(Panel):
         if trial is None or trial.run is None:
             return
         wanted = PrimalDual(iterations=max(1, trial.run.iterations))
-        is_stale = not self._overlay or (self._overlay.instance, self._overlay.method) != (
-            trial.instance,
-            wanted,
-        )
-        if self.primal_dual.value and is_stale and not stop.is_set():
-            self._overlay = overlay = Trial(trial.instance, wanted)
-            self._say_running(f"the primal-dual method for {overlay.total:,}", 0)
-            overlay.go(stop, lambda: self._paint(self._draw))
-            self._overlay = None if stop.is_set() else overlay
+        serves = self._overlay and self._overlay.is_whole_run_of(trial.instance, wanted)
+        if self.primal_dual.value and not (serves or self._overlaid is trial or stop.is_set()):
+            self._overlay, self._overlaid = Trial(trial.instance, wanted), trial
+            seconds = 1.5 * self._seconds_for(trial.run.iterations, trial.instance)
+            self._announce("Running the primal-dual method", seconds)
+            self._overlay.go(stop, lambda: self._paint(self._draw))
         self._certify([trial, *self._shown_pins(), *filter(None, [self._shown_overlay()])], stop)
         if self._is_current(stop):
             self._paint(self._draw)
@@ -297,14 +292,10 @@ class TuningBench(Panel):
         instance, searcher = self._instance(), self.searcher.value
         method = self._settled(instance, stop)
         assert isinstance(method, Restarted)
-        problem, total, is_whole = (
-            instance.dual.problem,
-            total_of(method),
-            self.scope.value == "whole schedule",
-        )
+        problem, total = instance.dual.problem, total_of(method)
+        is_whole = self.scope.value == "whole schedule"
         seconds = self._seconds_for(TUNING_BUDGET * (total if is_whole else method.iterations), instance)
-        wait = f" This will take {duration(seconds)}; Stop ends it." if seconds > LONG else ""
-        self._say(f"Tuning with {searcher}, over {TUNING_BUDGET} settings…{wait}", unfinished=True)
+        self._announce(f"Tuning with {searcher}, over {TUNING_BUDGET} settings", seconds)
         search: dict[str, Any] = {"searcher": searcher, "budget": TUNING_BUDGET, "stop": stop}
         if is_whole and total > 1:
             held: Any = {"iterations": method.iterations, "decay": None if method.stages > 1 else 1}
@@ -337,9 +328,9 @@ class TuningBench(Panel):
             return float(iterations * last.history.time[-1] / last.history.iteration[-1])
         return iterations * 2e-9 * (instance.dual.problem.arcs + 200)
 
-    def _say_running(self, count: str, seconds: float) -> None:
+    def _announce(self, work: str, seconds: float) -> None:
         wait = f" This will take {duration(seconds)}; Stop ends it." if seconds > LONG else ""
-        self._say(f"Running {count} iterations…{wait}", unfinished=True)
+        self._say(f"{work}…{wait}", unfinished=True)
 
     def _shown_pins(self) -> list[Trial]:
         instance = self._trial and self._trial.instance
@@ -351,7 +342,10 @@ class TuningBench(Panel):
 
     def _draw(self) -> None:
         shown = self._trial, self._shown_pins(), self._shown_overlay()
-        draw_curves(self.figure.axes[0], *shown, self.measure.value, self.across.value)
+        measure = self.measure.value
+        if self._trial is not None and not self._trial.has(measure):  # rather than an empty picture
+            measure = MEASURES[0]
+        draw_curves(self.figure.axes[0], *shown, measure, self.across.value)
 
 
 def _checked(setting: Any) -> Setting:
@@ -368,6 +362,6 @@ def tuning_bench(problem: Problem | None = None, rules: Setting | Sequence[Setti
     if problem is not None:
         network_of(problem)
     bench = TuningBench(problem, given)
-    is_quick = (problem is None or problem.arcs < 20_000) and total_of(bench.method) <= 100_000
+    is_quick = (problem is None or problem.arcs < LARGE) and total_of(bench.method) <= 100_000
     bench.wait(None if is_quick else 2.0)  # so that the still has a curve
     return bench

@@ -40,8 +40,7 @@ class Checkpoint(NamedTuple):
 
 
 class Watcher(Monitor):
-    """Keeps the best potentials at some iterations, and lets a picture be drawn now and then, off the clock.
-    """
+    """Keeps the best potentials at some iterations, and now and then stops the clock for a picture."""
 
     def __init__(self, dual: Lagrangian, at: Iterable[float], stop: Callable[[], bool] | None = None) -> None:
         super().__init__(stop=stop)
@@ -112,6 +111,9 @@ class Trial:
         proof = certify(dual._finite.problem, flow, potential)
         self._gaps.append(max(proof.gap, FLOOR) if proof.feasible else math.nan)
         return True
+
+    def has(self, measure: str) -> bool:
+        return measure != "certified gap" or len(self._gaps) >= min(2, len(self._checkpoints) or 1)
 
     def curve(self, measure: str, across: str) -> tuple[Any, Floats]:
         """`across` is "iteration", "time" or "stage"."""
