@@ -13,8 +13,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import numba
-
 _lock = threading.Lock()
 _pool = threading.Lock()
 _users = 0
@@ -62,7 +60,7 @@ def numba_threads() -> Iterator[bool]:
         yield False
         return
     try:
-        yield numba.get_num_threads() > 1
+        yield True
     finally:
         _pool.release()
 

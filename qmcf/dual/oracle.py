@@ -193,5 +193,8 @@ def evaluate_on_threads(arcs: Arcs, workspace: Workspace) -> tuple[float, float]
 
 
 def threads_for(workspace: Workspace) -> AbstractContextManager[bool]:
-    """Whether a kernel may run on Numba's threads now, and would gain by it."""
+    """Whether a kernel may run on Numba's threads now, and is large enough to.
+
+    It does so even if there is only one: the compiler may round the plain kernel differently.
+    """
     return numba_threads() if len(workspace.share_value) > 1 else nullcontext(False)
