@@ -26,9 +26,10 @@ contradicts their own plots.
 **Silva and Oliveira**, on orderings. Minimum degree leaves a factor about half as large as Reverse
 Cuthill-McKee's, as they found. The cost in time is much smaller in our solver than in theirs.
 
-**Gould and Scott**, on preconditioners. On our eight hard matrices, against their 83, the broad order holds:
-incomplete Cholesky needs the fewest iterations, and a direct method is fastest where it fits. The diagonal is
-not the quickest here, and it does not serve the late steps of a flow solver.
+**Gould and Scott**, on preconditioners. We have eight hard matrices, against their 83. On ours too,
+incomplete Cholesky needs far fewer iterations than the diagonal, and a direct method is fastest where it
+fits. The diagonal is not the quickest here, and it does not serve the late steps of a flow solver. Whether
+incomplete Cholesky also beats the preconditioner RIF, our runs do not decide.
 
 **HIDE**, on differential evolution. With the benchmark's full budget in 10 dimensions, HIDE loses to JADE.
 The paper gives no parameter values, so this judges ours. Our runs in more dimensions are too short to decide.

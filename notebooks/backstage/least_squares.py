@@ -130,7 +130,8 @@ def duel(runs: pd.DataFrame, first: str, second: str, measure: str) -> Finding:
         (capped[first] | capped[second]) & ~(final[first] < least[second]) & ~(final[second] < least[first])
     )
     better = "is faster than" if measure == "seconds" else "needs fewer iterations than"
-    text = f"{NAMES[first]} {better} {NAMES[second]} on {won} matrices, and the reverse holds on {lost}"
+    names = NAMES | {"diagonal": "keeping none"} if "local" in first + second else NAMES
+    text = f"{names[first]} {better} {names[second]} on {won} matrices, and the reverse holds on {lost}"
     could_turn = unknown.any() and (won + unknown.sum() > lost) != (won > lost + unknown.sum())
     return Finding(
         text[0].upper() + text[1:],

@@ -51,7 +51,7 @@ def _papers(number: int) -> pd.DataFrame:
 
 def _doubt(table: pd.DataFrame) -> str:
     count = table.instance.nunique()
-    return f"it has {count} generated instances where the paper has 216 of its own" if count < 216 else ""
+    return f"it has {count} generated instances where the paper has 216 of its own" if count != 216 else ""
 
 
 def _means(gaps: pd.DataFrame) -> pd.DataFrame:
@@ -65,7 +65,8 @@ def table_1(live: pd.DataFrame, kept: pd.DataFrame) -> pd.DataFrame:
     shown = {
         label: table.map("{:,.0f}".format, "ignore").fillna("capped") for label, table in sources.items()
     }
-    return pd.concat(shown, axis=1).swaplevel(axis=1)[METHODS].fillna("")
+    table = pd.concat(shown, axis=1).swaplevel(axis=1)[METHODS].fillna("")
+    return table.sort_values(("RNM", THIS_RUN), key=lambda cells: cells == "", kind="stable")
 
 
 def draw_table_1(live: pd.DataFrame, kept: pd.DataFrame) -> None:
@@ -81,7 +82,7 @@ def draw_table_1(live: pd.DataFrame, kept: pd.DataFrame) -> None:
                 color=colour(method),
                 label=method,
             )
-        axes.set(xlabel="mean iterations in the paper", title=f"a mark a family, {label}")
+        axes.set(xlabel="mean iterations in the paper", title=f"one mark for each family, {label}")
     panels[0].set_ylabel("mean iterations here")
     legend_beside(panels[1])
     show(figure, "table-01")
@@ -166,7 +167,8 @@ def on_settings(settings: pd.DataFrame, what: str) -> Finding:
         ),
         "t, text": (lengths, [t.max() <= 2 * t.min()]),
     }
-    return Finding(*found[what], _doubt(settings))
+    text, checks = found[what]
+    return Finding(text if len(by_costs) > 1 else "There is only one size of Q", checks, _doubt(settings))
 
 
 def race(problems: dict[str, qmcf.Problem], settings: pd.DataFrame) -> pd.DataFrame:

@@ -41,9 +41,9 @@ CHECKS = {
 FACTS = {
     "01": [
         "np.allclose(solution.flow, [5, 3, 1, 4, 4]) and np.allclose(mu, [0, 6, 7, 12])",
-        "values.max() <= 52.5 and np.abs(slopes).min() >= 1",
+        "values.max() <= 52.5 and np.allclose(kinks, [2, 7]) and np.abs(slopes).min() >= 1",
         "guess.lower_bound < 52.5 < guess.objective and answer.proves(1e-8)",
-        "too_much.cut.shortfall == 12 - (8 + 3)",
+        "too_much.cut.shortfall == 14 - (8 + 3)",
         "all(run.status == 'optimal' for run in runs.values())",
         "runs['auto'].iterations < runs['rnm'].iterations < runs['rsg'].iterations",
     ],

@@ -19,7 +19,7 @@ BROKEN = {
     "decay": (
         "03",
         "Figure 4",
-        "LONGEST = 9; qmcf.Restarted.__post_init__ = lambda s: vars(s).update(decay=1)",
+        "qmcf.Restarted.__post_init__ = lambda s: vars(s).update(decay=1)",
     ),
     "min-norm": (
         "04",

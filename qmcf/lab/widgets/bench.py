@@ -71,7 +71,8 @@ class TuningBench(Panel):
         self.code = widgets.HTML().add_class("qmcf-code")
 
         opening = help_line("A Netgen name, a file, or: arcs.csv, nodes.csv")
-        network = group("Network", self.paper, self.instance, self.name, opening, self.upload)
+        both = help_line("Select a network's two files together.")
+        network = group("Network", self.paper, self.instance, self.name, opening, self.upload, both)
         settings = widgets.VBox([network, *self._controls.groups])
         actions: dict[str, Any] = {
             "Run": partial(self._rerun, again=True),
@@ -315,7 +316,9 @@ class TuningBench(Panel):
             self._controls.show_rule(tuned.rule)
             if method.stages > 1:
                 self._controls.show_decay(tuned.decay)
-        self._run(stop)
+        trial = Trial(instance, self._settled(instance, stop))
+        trial.is_tuned = True
+        self._try(trial, stop)
 
     def _keep(self, trial: Trial | None) -> None:
         if trial is not None and trial not in self._pins:

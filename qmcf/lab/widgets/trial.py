@@ -73,7 +73,7 @@ class Trial:
     def __init__(self, instance: Instance, method: Restarted | PrimalDual) -> None:
         self.instance, self.method, self.total = instance, method, total_of(method)
         self.run: Ascent | None = None
-        self.was_stopped = self.is_papers = False
+        self.was_stopped = self.is_papers = self.is_tuned = False
         self.history = Monitor().history()
         self._checkpoints: list[Checkpoint] = []
         self._gaps: list[float] = []
@@ -147,10 +147,12 @@ class Trial:
         error = float(relative_error(run.value, self.instance.optimum))
         text = f"{'Stopped at' if self.was_stopped else 'After'} {run.iterations:,} iterations"
         text += f" in {1000 * run.seconds:,.0f} ms: L = {run.value:.12g}, relative error {error:.2e}."
+        problem = self.instance.dual.problem
+        text += "".join(f" Note: {note}." for note in problem.notes)
         idle = int(np.count_nonzero(run.stage_values[1:] == run.stage_values[0]))
         if run.diverged:
             return f"{text} The run diverged: lower alpha."
-        if idle > 1 and error > 1e-12:
+        if idle > 1 and error > 1e-12 and not self.is_tuned:
             return f"{text} The first {idle} stages gained nothing: alpha starts too high."
         return text
 

@@ -214,6 +214,9 @@ def test_ones_own_file_opens_by_name_or_by_upload(tmp_path):
         ]
         bench.wait()
         assert bench.run.value == qmcf.ascend(problem, bench.method).value
+    bench.name.value = f"{tmp_path}/b.csv"
+    bench.wait()
+    assert "no table of nodes" in bench.status.value
     bench.name.value = "<b>absent.dmx"
     assert "No such file" in bench.status.value and "<b>" not in bench.status.value and bench.run
 
