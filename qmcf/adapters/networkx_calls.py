@@ -164,6 +164,8 @@ def _optimum(problem: Problem, unbounded: str = "negative cycle with infinite ca
         raise networkx.NetworkXUnbounded(f"{unbounded}: {solution.message}")
     if solution.status != Status.OPTIMAL:
         raise networkx.NetworkXAlgorithmError(solution.message)
+    if (is_huge := np.abs(problem.cost) > WHOLE).sum() > 1 and solution.flow[is_huge].any():
+        warn("weights beyond 2^53 were compared by their first sixteen digits only")
     return solution
 
 

@@ -96,7 +96,9 @@ def _plain(name: Any) -> str:
 def in_index(header: Sequence[Any], known: Known, found: dict[str, list[int]]) -> dict[str, list[int]]:
     """The labels that a table lacks, if unnamed first columns can stand for them."""
     labels = ["tail", "head"] if "tail" in known else ["node"]
-    is_open = found and not any(field in found or isinstance(known[field], Given) for field in labels)
+    is_open = any(map(str, header)) and not any(
+        field in found or isinstance(known[field], Given) for field in labels
+    )
     fits = len(header) > len(labels) and all(map(is_unnamed, header[: len(labels)]))
     return {field: [place] for place, field in enumerate(labels)} if is_open and fits else {}
 

@@ -94,13 +94,16 @@ def _find_header(path: PathLike, text: str, known: Known) -> tuple[int, str, lis
             if not lacking(found, known):
                 return above + reader.line_num, delimiter, header
             found |= in_index(header, known, found)
-            if (likeness := len(found) + (len(header) > 1) / 2) > nearest[0]:
+            is_data = nearest[0] > 0 and any(map(NUMBER.fullmatch, header))
+            if not is_data and (likeness := len(found) + (len(header) > 1) / 2) > nearest[0]:
                 nearest = likeness, above + max(reader.line_num, 1), delimiter, header
     return nearest[1:]
 
 
 def _only_resembles_header(names: list[str], found: dict[str, list[int]], delimiter: str) -> bool:
     """A title such as "Arcs from A to B" or "From;2020;To;2021", or a row such as "source,sink,5"."""
+    if names == ["", "0"]:  # as pandas writes a Series
+        return False
     if delimiter == " " and 2 * len(found) <= len(list(filter(None, names))):
         return True
     return not found.keys() & DEFAULTS and any(NUMBER.fullmatch(name.replace(",", ".")) for name in names)

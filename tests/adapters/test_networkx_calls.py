@@ -150,3 +150,10 @@ nx.set_node_attributes(graph, {"s": -0.3, 1: 0.1, 2: 0.2}, "demand")  # which Ne
 print(round(nx.min_cost_flow(graph)["s"][2], 9), nx.shortest_path(graph, "s", 1))
 """
     assert python("-c", script, NETWORKX_BACKEND_PRIORITY="qmcf") == "False\n0.2 ['s', 1]\n"
+
+
+def test_weights_that_a_float_cannot_tell_apart_get_a_warning():
+    graph = nx.MultiDiGraph([(0, 1, {"weight": 2**60 + 1}), (0, 1, {"weight": 2**60})])
+    nx.set_node_attributes(graph, {0: -1, 1: 1}, "demand")
+    with pytest.warns(UserWarning, match="sixteen digits"):
+        qmcf.min_cost_flow(graph)

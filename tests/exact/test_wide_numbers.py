@@ -165,6 +165,7 @@ def test_a_closed_arc_carries_nothing(method):
     assert s.status == "infeasible" and qmcf.verify(s)
 
 
+@pytest.mark.filterwarnings("ignore:NetworkX's own solvers")
 def test_a_closed_arc_stays_closed_in_files_graphs_and_pictures(tmp_path):
     s = qmcf.solve(CLOSED)
     qmcf.write(CLOSED, tmp_path / "p.dmx")

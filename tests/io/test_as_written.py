@@ -133,3 +133,10 @@ def test_what_only_resembles_a_dialect_is_refused(tmp_path, text, message):
     (tmp_path / "p.min").write_text(text)
     with pytest.raises(qmcf.InputError, match=message):
         qmcf.read(tmp_path / "p.min")
+
+
+def test_a_series_as_pandas_writes_it(tables):
+    nodes = pd.Series({"a": 4, "b": 0, "c": -4}).to_csv()
+    with pytest.raises(qmcf.InputError, match="--supply"):
+        tables(ARCS, nodes)
+    assert qmcf.solve(tables(ARCS, nodes, columns={"supply": "0"})).objective == 16
