@@ -67,11 +67,12 @@ def slider() -> None:
 
 
 def interrupt(problem: qmcf.Problem, method: str) -> None:
-    qmcf.solve(problem, method, max_iter=1, progress=False)
+    qmcf.solve(problem, method, time_limit=2, progress=False)  # compiles what it needs
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
     threading.Timer(1.0, _thread.interrupt_main).start()
+    pressed = time.perf_counter() + 1.0
     solution = qmcf.solve(problem, method, time_limit=30, progress=False)
-    print(f"{problem.name}, {method}: {solution.status} {solution.seconds - 1:.2f} s after Ctrl-C")
+    print(f"{problem.name}, {method}: {solution.status} {time.perf_counter() - pressed:.2f} s after Ctrl-C")
 
 
 if __name__ == "__main__":
