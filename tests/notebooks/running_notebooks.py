@@ -14,13 +14,17 @@ def each(names):
     return {"argvalues": list(names), "ids": [f"{name}::run" for name in names]}
 
 
-def run(number, settings="", facts=()):
+def run(number, settings="", facts=(), until=None):
     """Give the live findings by item, and the facts that do not hold at the end.
 
     `settings` follows the parameters.
     """
     notebook = nbformat.read(NOTEBOOKS[number], 4)
     (place,) = [k for k, cell in enumerate(notebook.cells) if "parameters" in cell.metadata.get("tags", ())]
+    if until is not None:  # the cells after that item's verdict need not run
+        del notebook.cells[
+            1 + next(k for k, cell in enumerate(notebook.cells) if f'"{until}"' in cell.source) :
+        ]
     notebook.cells.insert(place + 1, nbformat.v4.new_code_cell(settings))
     check = f"print(*[fact for fact in {list(facts)!r} if not eval(fact, globals())], sep='\\n')"
     notebook.cells.append(nbformat.v4.new_code_cell(check))

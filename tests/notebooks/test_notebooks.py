@@ -32,8 +32,9 @@ BROKEN = {
 @pytest.mark.parametrize("part", **each(BROKEN))
 def test_a_broken_solver_changes_the_findings(part):
     number, item, damage = BROKEN[part]
-    found = run(number, f"import qmcf; {damage}")
-    assert any(line.startswith(item) for line in expected.differences(number, *found))
+    found = run(number, f"import qmcf; {damage}", until=item)
+    assert item in found[0]
+    assert any(line.startswith(f"{item}:") for line in expected.differences(number, *found))
 
 
 CHANGES = {
