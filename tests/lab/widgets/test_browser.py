@@ -186,7 +186,8 @@ def test_clicks_at_random_leave_nothing_running_or_blank(page, bench):
                 press(bench, rng.choice(["Tune", "Pin", "Clear pins", "Run"]))
             elif kind == "menu":
                 menu = bench.locator("select").nth(rng.randrange(7))
-                menu.select_option(index=rng.randrange(menu.locator("option").count()))
+                # Not by index: older Playwrights take index 0 for no choice, and empty the menu.
+                menu.select_option(element=rng.choice(menu.locator("option").element_handles()))
             elif kind == "box":
                 bench.locator("input[type=checkbox]").nth(rng.randrange(2)).click()
             else:
