@@ -252,4 +252,18 @@ def _parser() -> argparse.ArgumentParser:
         sense.add_argument(option, dest="maximise", action="store_const", const=maximise, help=text)
     lp.add_argument("--out", metavar="CSV", help="write each variable's name and value")
     lp.set_defaults(run=_lp)
+    _keep_abbreviations(solve, verify, lp)
     return parser
+
+
+def _keep_abbreviations(solve: _Parser, verify: _Parser, lp: _Parser) -> None:
+    """Scripts written for release 0.1.0 may shorten its flags to letters that newer flags begin with too."""
+    hidden: dict[str, Any] = {"help": argparse.SUPPRESS, "default": argparse.SUPPRESS}
+    for command in (solve, verify):
+        command.add_argument("--h", "--he", action="help", **hidden)
+        command.add_argument("--d", "--de", dest="decimal", **hidden)
+    solve.add_argument("--s", dest="save", **hidden)
+    solve.add_argument("--qu", dest="quiet", action="store_true", **hidden)
+    verify.add_argument("--q", dest="qfc", **hidden)
+    lp.add_argument("--m", "--ma", dest="max_iter", type=float, **hidden)
+    lp.add_argument("--o", dest="ordering", choices=ORDERINGS, **hidden)

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import qmcf
-from qmcf.cli import main
+from qmcf.cli import _parser, main
 
 NAME = "netgen-1000-1-1-b-a-ns-0330"
 
@@ -142,3 +142,29 @@ def test_generate_spares_another_instance_of_the_same_name(run):
 def test_a_files_options_are_refused_without_the_file(run, command):
     code, _, (error,) = run(command)
     assert code == 2 and "none is given" in error
+
+
+RELEASED_FLAGS = {
+    "solve f": "--nodes --qfc --decimal --encoding --tol --max-iter --time-limit --json --method --ordering"
+    " --out --prices --save --plot --quiet --help",
+    "verify s": "--nodes --qfc --decimal --encoding --help",
+    "generate n": "--out --gzip --help",
+    "lp f": "--tol --max-iter --time-limit --json --ordering --help",
+}
+
+
+@pytest.mark.parametrize("command", RELEASED_FLAGS)
+def test_a_released_flag_may_be_shortened_as_before(command, capsys):
+    def meaning(word, flag):
+        value = {"--ordering": ["rcm"], "--json": [], "--quiet": [], "--gzip": []}.get(flag, ["7"])
+        try:
+            return _parser().parse_args([*command.split(), word, *value])
+        except SystemExit as stop:
+            return stop.code, capsys.readouterr()
+
+    flags = RELEASED_FLAGS[command].split()
+    for flag in flags:
+        for short in (flag[:length] for length in range(3, len(flag))):
+            is_a_flag_now = (command, short) == ("lp f", "--max")
+            if sum(other.startswith(short) for other in flags) == 1 and not is_a_flag_now:
+                assert meaning(short, flag) == meaning(flag, flag), short
