@@ -40,11 +40,14 @@ class Network(NamedTuple):
 
 
 class EntryError(InputError):
-    """One entry is wrong. Readers use `field` and `index` to name the line that it came from."""
+    """One entry is wrong. Readers use `field` and `index` to name the line that it came from.
 
-    def __init__(self, field: str, index: int, cause: str) -> None:
-        super().__init__(field, index, cause)
-        self.field, self.index, self.cause = field, index, cause
+    `value` is the number at fault, where there is one. Of two crossed bounds it is the upper.
+    """
+
+    def __init__(self, field: str, index: int, cause: str, value: float = np.nan) -> None:
+        super().__init__(field, index, cause, value)
+        self.field, self.index, self.cause, self.value = field, index, cause, value
 
     def __str__(self) -> str:
         return f"{'node' if self.field == 'supply' else 'arc'} {self.index}: {self.cause}"
@@ -312,25 +315,24 @@ def _check_values(net: Network) -> None:
     if (crossed := net.lower > net.upper).any():
         arc = int(crossed.argmax())
         cause = f"the lower bound {net.lower[arc]:.15g} is above the upper bound {net.upper[arc]:.15g}"
-        raise EntryError("lower", arc, cause)
+        raise EntryError("lower", arc, cause, net.upper[arc])
 
 
 def _without_closed_arcs(net: Network) -> Network:
     closed = net.cost == np.inf
     forced = np.where(net.lower > 0, net.lower, np.minimum(net.upper, 0.0))
-    _refuse(
-        "cost",
-        closed & (forced != 0),
-        forced,
-        "a cost of inf closes it, but its bounds force a flow of {value}",
-    )
+    if (is_forced := closed & (forced != 0)).any():
+        arc = int(is_forced.argmax())
+        cause = f"a cost of inf closes it, but its bounds force a flow of {forced[arc]:.15g}"
+        raise EntryError("cost", arc, cause, np.inf)
     return net._replace(**{field: np.where(closed, 0.0, getattr(net, field)) for field in DATA[3:]})
 
 
 def _refuse(field: str, wrong: Any, values: Any, cause: str) -> None:
     if wrong.any():
         index = int(wrong.argmax())
-        raise EntryError(field, index, cause.format(field=field, value=f"{values[index]:.15g}"))
+        value = values[index]
+        raise EntryError(field, index, cause.format(field=field, value=f"{value:.15g}"), value)
 
 
 def _labels(field: str, labels: Iterable[Hashable] | None, count: int) -> tuple[Hashable, ...] | range:

@@ -43,24 +43,26 @@ def solve(
     *,
     ordering: str | None = None,
     progress: bool = True,
+    stop: Callable[[], bool] | None = None,
 ) -> Solution:
     """Solve to a certified relative gap of `tol`, or prove the problem infeasible or unbounded.
 
     `method` is one of "auto", "newton", "ipm", "simplex", "rnm", "rsg", "adagrad", "rmsprop", "adam",
     "polyak", "cfm", "conjugate" and "pdhg", a step rule, or a scheme around one such as `Restarted`.
     `warm_start` is an earlier solution or its potentials. `ordering` ("mmd", "rcm" or "natural") makes
-    "ipm" use sparse Cholesky in that order. At a limit, or at Ctrl-C, the best answer so far comes back
-    with its gap. A run of over two seconds shows a bar on standard error, unless `progress` is false.
+    "ipm" use sparse Cholesky in that order. At a limit, at Ctrl-C, or once `stop()` is true, the best answer
+    so far comes back with its gap. A run of over two seconds shows a bar on standard error, unless
+    `progress` is false.
     """
     network_of(problem)
     check_number("tol", tol)
     tol = float(tol)
     run = _runner(problem, method, ordering)
-    monitor = Monitor(max_iter, time_limit, progress)
+    monitor = Monitor(max_iter, time_limit, progress, stop)
     start = _start(problem, warm_start)
     try:
         task = Task(network_of(problem), tol, monitor, *start)
-        stop = _run_until_stopped(task, run)
+        ending = _run_until_stopped(task, run)
     except Infeasible as proof:
         return _solution(
             problem, tol, monitor, Status.INFEASIBLE, _explain(problem, proof.cut), cut=proof.cut
@@ -79,14 +81,21 @@ def solve(
 
     used = " + ".join(task.used)
     if task.best is None:
-        return _solution(problem, tol, monitor, stop.status, NO_FLOW, method=used)
-    status, message = (Status.OPTIMAL, "") if task.is_proved else (stop.status, stop.message)
+        return _solution(problem, tol, monitor, ending.status, NO_FLOW, method=used)
+    status, message = (Status.OPTIMAL, "") if task.is_proved else (ending.status, ending.message)
     interval = {
         name: getattr(task.best.certificate, name)
         for name in ("objective", "lower_bound", "gap", "error_bound")
     }
     answer = {"flow": task.best.flow, "potential": task.best.potential, "method": used}
     return _solution(problem, tol, monitor, status, message, **answer, **interval)
+
+
+def uninterrupted(solution: Solution) -> Solution:
+    """For a caller that would take the best answer so far for the optimum: pass Ctrl-C on instead."""
+    if solution.status == Status.INTERRUPTED:
+        raise KeyboardInterrupt
+    return solution
 
 
 def _runner(problem: Problem, method: str | Rule | Method, ordering: str | None) -> Callable[[Task], None]:
@@ -177,11 +186,15 @@ def _solution(
     )  # fmt: skip
 
 
+def is_imbalance(problem: Problem, cut: Cut) -> bool:
+    """Whether the cut's shortfall is only that the supplies do not sum to zero."""
+    return math.isclose(abs(math.fsum(problem.supply)), cut.shortfall, rel_tol=1e-6)
+
+
 def _explain(problem: Problem, cut: Cut) -> str:
-    total = math.fsum(problem.supply)
-    if math.isclose(abs(total), cut.shortfall, rel_tol=1e-6):
+    if is_imbalance(problem, cut):
         remedy = "with_slack(), or --slack, leaves the rest where that is cheapest"
-        return f"imbalance: the supplies sum to {total:+.10g}, not to 0; {remedy}"
+        return f"imbalance: the supplies sum to {math.fsum(problem.supply):+.10g}, not to 0; {remedy}"
     nodes = listing(cut.nodes, problem.node_labels)
     plural = "s" * (len(cut.nodes) > 1)
     return f"the node{plural} {nodes} cannot be served: the shortfall is {cut.shortfall:.10g}"

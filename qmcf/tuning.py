@@ -24,7 +24,7 @@ from qmcf.dual.schemes import Restarted, Scheme
 from qmcf.problem import Problem
 from qmcf.search import Searcher, Snapshot, minimize
 from qmcf.solution import Status
-from qmcf.solve import solve
+from qmcf.solve import solve, uninterrupted
 
 Span = float | tuple[float, float] | tuple[float, float, str]
 """Where to look for a parameter: (low, high), (low, high, scale), or a number that holds it fixed."""
@@ -188,7 +188,7 @@ def tune_schedule(
 
 
 def _optimum(problem: Problem, tol: float) -> float:
-    solution = solve(problem, tol=max(tol / 100, 1e-12), progress=False)
+    solution = uninterrupted(solve(problem, tol=max(tol / 100, 1e-12), progress=False))
     if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):
         raise InputError(f"cannot tune on an {solution.status} problem: {solution.message}")
     return solution.lower_bound

@@ -1,4 +1,5 @@
 import csv
+import itertools
 import signal
 
 import numpy as np
@@ -233,6 +234,36 @@ def test_ctrl_c_returns_the_best_so_far(monkeypatch):
     assert s.status == "interrupted"
     assert_interval(p, s)
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@pytest.mark.parametrize("method", ["auto", "ipm", "rsg"])
+def test_stop_returns_the_best_so_far(method):
+    p, polls = qmcf.netgen(singular=660), itertools.count()
+    s = qmcf.solve(p, method, stop=lambda: next(polls) > 3)
+    assert s.status == "interrupted"
+    assert_interval(p, s)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda p: qmcf.tune_schedule(p, qmcf.Nesterov(), max_iter=100, budget=5),
+        lambda p: qmcf.min_cost_flow(qmcf.to_networkx(p)),
+        lambda p: qmcf.lab.parameter_map(p, points=2),
+        lambda p: qmcf.lab.network_view(p),
+    ],
+)
+def test_an_interrupted_solve_is_not_taken_for_the_optimum(monkeypatch, call):
+    log = Monitor.log
+
+    def press(monitor, *row, **more):
+        log(monitor, *row, **more)
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Monitor, "log", press)
+    with pytest.raises(KeyboardInterrupt):
+        call(qmcf.netgen(singular=660))
 
 
 def test_a_long_run_shows_progress_on_standard_error(capsys, monkeypatch):

@@ -24,7 +24,7 @@ from qmcf.io.graphs import (
 from qmcf.io.results import tidy_flow
 from qmcf.problem import EntryError, Problem
 from qmcf.solution import Solution, Status
-from qmcf.solve import solve
+from qmcf.solve import is_imbalance, solve, uninterrupted
 
 FlowDict = dict[Any, dict[Any, Any]]
 
@@ -38,10 +38,9 @@ def network_simplex(
     lower: Attribute = "lower",
 ) -> tuple[Any, FlowDict]:
     """The least cost and its flow, by whichever method suits. Whole linear data gives Python integers."""
-    solution = _optimum(_problem(G, demand, capacity, weight, quadratic, lower))
-    flows = _flows(solution)
-    edges = Items(list(solution.problem.arc_labels), edge_data(G))
-    return _total_cost(edges, flows, weight, quadratic), _flow_dict(solution.problem, flows)
+    problem = _problem(G, demand, capacity, weight, quadratic, lower)
+    flows = _flows(_optimum(problem))
+    return _total_cost(_edges(G, problem), flows, weight, quadratic), _flow_dict(problem, flows)
 
 
 def min_cost_flow(
@@ -53,8 +52,8 @@ def min_cost_flow(
     lower: Attribute = "lower",
 ) -> FlowDict:
     """The optimal flow as `flow[u][v]`, or `flow[u][v][key]` on a multigraph."""
-    solution = _optimum(_problem(G, demand, capacity, weight, quadratic, lower))
-    return _flow_dict(solution.problem, _flows(solution))
+    problem = _problem(G, demand, capacity, weight, quadratic, lower)
+    return _flow_dict(problem, _flows(_optimum(problem)))
 
 
 def min_cost_flow_cost(
@@ -66,7 +65,8 @@ def min_cost_flow_cost(
     lower: Attribute = "lower",
 ) -> Any:
     """The least cost of a flow that meets the demands."""
-    return network_simplex(G, demand, capacity, weight, quadratic, lower)[0]
+    problem = _problem(G, demand, capacity, weight, quadratic, lower)
+    return _total_cost(_edges(G, problem), _flows(_optimum(problem)), weight, quadratic)
 
 
 def max_flow_min_cost(
@@ -129,14 +129,12 @@ def _problem(G: Any, demand: Attribute, capacity: Attribute, weight: Attribute, 
         problem = read_graph(G, demand, capacity, weight, *ours)
     except EntryError as error:
         where = place_of(G, error)
-        if error.field == "supply" and "inf" in error.cause:
+        if error.field == "supply" and math.isinf(error.value):
             raise GraphError(f"{where} has infinite demand") from None
-        if error.field == "cost" and "inf" in error.cause:
+        if error.field == "cost" and math.isinf(error.value):
             raise GraphError(_infinite_weight(where)) from None
-        if error.field in ("lower", "upper") and "NaN" not in error.cause:
-            fault = (
-                "negative capacity" if "upper bound -" in error.cause or "-inf" in error.cause else "no room"
-            )
+        if error.field in ("lower", "upper") and not math.isnan(error.value):
+            fault = "negative capacity" if error.value < 0 else "no room"
             raise CapacityError(f"{where} has {fault}: {error.cause}") from None
         raise InputError(f"{where}: {error.cause}") from None
     if not problem.nodes:
@@ -153,12 +151,10 @@ def _infinite_weight(where: str) -> str:
 
 
 def _optimum(problem: Problem, unbounded: str = "negative cycle with infinite capacity found") -> Solution:
-    networkx, solution = require("networkx", "lab"), solve(problem)
-    if solution.status == Status.INTERRUPTED:
-        raise KeyboardInterrupt
-    if solution.status == Status.INFEASIBLE:
-        is_imbalance = solution.message.startswith("imbalance")
-        words = "total node demand is not zero" if is_imbalance else "no flow satisfies all node demands"
+    networkx, solution = require("networkx", "lab"), uninterrupted(solve(problem))
+    if solution.cut is not None:
+        is_total = is_imbalance(problem, solution.cut)
+        words = "total node demand is not zero" if is_total else "no flow satisfies all node demands"
         raise networkx.NetworkXUnfeasible(f"{words}: {solution.message}")
     if solution.status == Status.UNBOUNDED:
         raise networkx.NetworkXUnbounded(f"{unbounded}: {solution.message}")
@@ -180,6 +176,11 @@ def _exact(numbers: list[Any]) -> list[Any]:
     return [
         x if type(x) is int else int(x) if math.isfinite(x) and x == int(x) else float(x) for x in numbers
     ]
+
+
+def _edges(G: Any, problem: Problem) -> Items:
+    """`edges_of(G)`, without walking the graph for labels that the problem has."""
+    return Items(list(problem.arc_labels), edge_data(G))
 
 
 def _total_cost(edges: Items, flows: list[Any], weight: Attribute, quadratic: Attribute) -> Any:

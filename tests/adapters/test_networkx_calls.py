@@ -93,6 +93,8 @@ def test_quadratic_costs_and_lower_bounds_on_a_multigraph():
         (nx.DiGraph([(0, 1, {"weight": np.inf})]), nx.NetworkXError, "infinite weight.*from_networkx"),
         (nx.DiGraph([(0, 1, {"capacity": -2})]), nx.NetworkXUnfeasible, r"\(0, 1\) has negative capacity"),
         (nx.DiGraph([(0, 1, {"capacity": -np.inf})]), nx.NetworkXUnfeasible, "negative capacity"),
+        (nx.DiGraph([(0, 1, {"lower": 3, "capacity": 2})]), nx.NetworkXUnfeasible, "no room"),
+        (nx.DiGraph([(0, 1, {"weight": np.inf, "lower": 1})]), nx.NetworkXError, "infinite weight"),
         (nx.DiGraph([(0, 1, {"weight": 10**400})]), ValueError, r"edge \(0, 1\)"),
     ],
 )

@@ -2,6 +2,7 @@
 
 import sys
 import threading
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from qmcf.dual.ascent import Ascent
 from qmcf.lab.style import as_text, colour, styled
 from qmcf.problem import Problem
 from qmcf.solution import History, Solution
-from qmcf.solve import solve
+from qmcf.solve import solve, uninterrupted
 
 FLOOR = 1e-16  # errors are drawn no lower than rounding
 
@@ -33,9 +34,9 @@ def new_figure(width: float = 7.0, height: float = 4.0, shown: bool = True) -> t
     return figure, styled(figure.subplots())
 
 
-def reference_optimum(problem: Problem) -> float:
-    """The optimum, as near as it can be had, to measure errors against."""
-    solution = solve(problem, tol=1e-12, progress=False)
+def reference_optimum(problem: Problem, stop: Callable[[], bool] | None = None) -> float:
+    """The optimum, as near as it can be had, to measure errors against. `stop()` acts as Ctrl-C does."""
+    solution = uninterrupted(solve(problem, tol=1e-12, progress=False, stop=stop))
     if not np.isfinite(solution.objective):
         raise InputError(f"the problem is {solution.status}, so it has no optimum: {solution.message}")
     return solution.objective

@@ -42,7 +42,9 @@ class TuningBench(Panel):
         self._controls = MethodControls(given, self._rerun)
         self.rule, self.restarts = self._controls.menu, self._controls.restarts
         self._pins: list[Trial] = []
+        self._figure_pins: list[Trial] = []  # those that the last of the paper's figures made
         self._trial: Trial | None = None
+        self._tuned: Trial | None = None
         self._overlay: Trial | None = None
         self._overlaid: Trial | None = None  # the trial for which the overlay was run
         self._asked: Any = None  # the instance and the method that were last sent to run
@@ -203,7 +205,11 @@ class TuningBench(Panel):
             if not self.image.value and problem.arcs >= LARGE:
                 self._paint(partial(draw_message, self.figure.axes[0], "No run has ended yet."))
             try:
-                self._instances[source] = Instance(source, Lagrangian(problem), reference_optimum(problem))
+                # Not this job's own stop: a slider replaces the job, and the next one needs the optimum too.
+                optimum = reference_optimum(
+                    problem, lambda: self._stop.is_set() or self.instance.value != source
+                )
+                self._instances[source] = Instance(source, Lagrangian(problem), optimum)
             except InputError as error:
                 self._trial, self.code.value = None, ""
                 self._paint(partial(draw_message, self.figure.axes[0], str(error)))
@@ -262,7 +268,7 @@ class TuningBench(Panel):
         self._certify([trial, *self._shown_pins(), *filter(None, [self._shown_overlay()])], stop)
         if self._is_current(stop):
             self._paint(self._draw)
-            self._say(trial.outcome())
+            self._say(trial.outcome(trial is self._tuned))
 
     def _certify(self, trials: list[Trial], stop: threading.Event) -> None:
         drawn = time.perf_counter() - 0.2  # the first picture comes soon, and then they are spaced out
@@ -280,12 +286,13 @@ class TuningBench(Panel):
                 return
             self._controls.show(last)
             self._asked = instance.source, as_python(self.method)
-            self._pins = [pin for pin in self._pins if not pin.is_papers]
+            self._pins = [pin for pin in self._pins if pin not in self._figure_pins]
+            self._figure_pins = []
         for method in others:
             self._try(trial := Trial(instance, method), stop)
             if stop.is_set():
                 return
-            trial.is_papers = True
+            self._figure_pins.append(trial)
             self._keep(trial)
         self._run(stop)
 
@@ -316,9 +323,8 @@ class TuningBench(Panel):
             self._controls.show_rule(tuned.rule)
             if method.stages > 1:
                 self._controls.show_decay(tuned.decay)
-        trial = Trial(instance, self._settled(instance, stop))
-        trial.is_tuned = True
-        self._try(trial, stop)
+        self._tuned = Trial(instance, self._settled(instance, stop))
+        self._try(self._tuned, stop)
 
     def _keep(self, trial: Trial | None) -> None:
         if trial is not None and trial not in self._pins:

@@ -20,7 +20,7 @@ from qmcf.lab.widgets.panel import Panel, menu, row, widgets
 from qmcf.lab.widgets.trial import Watcher
 from qmcf.problem import Problem, network_of
 from qmcf.solution import Solution
-from qmcf.solve import solve
+from qmcf.solve import solve, uninterrupted
 
 STAGES = 24
 FRAMES = 12
@@ -134,5 +134,5 @@ def network_view(
     With no method, the stages are moments of a gentle run at which the imbalance reached a new low. An
     infeasible problem shows its cut, an unbounded one its cycle, and a large one a summary.
     """
-    solution = subject if isinstance(subject, Solution) else solve(subject, progress=False)
+    solution = subject if isinstance(subject, Solution) else uninterrupted(solve(subject, progress=False))
     return NetworkView(solution, method, positions)

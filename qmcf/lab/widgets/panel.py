@@ -79,6 +79,8 @@ class Panel(widgets.VBox):  # type: ignore[name-defined]
                 previous.join()
             if not stop.is_set():
                 job(stop)
+        except KeyboardInterrupt:  # only the main thread gets Ctrl-C, so this is a solve that was stopped
+            pass
         except Exception as error:  # a thread's traceback would reach no one
             self._fail(error)
         finally:

@@ -73,7 +73,7 @@ class Trial:
     def __init__(self, instance: Instance, method: Restarted | PrimalDual) -> None:
         self.instance, self.method, self.total = instance, method, total_of(method)
         self.run: Ascent | None = None
-        self.was_stopped = self.is_papers = self.is_tuned = False
+        self.was_stopped = False
         self.history = Monitor().history()
         self._checkpoints: list[Checkpoint] = []
         self._gaps: list[float] = []
@@ -141,7 +141,8 @@ class Trial:
             schedule = f"{method.stages} × {method.iterations:,}, decay {method.decay:.3g}"
         return f"{type(self.rule).__name__}: {', '.join([*values, schedule])}"
 
-    def outcome(self) -> str:
+    def outcome(self, is_tuned: bool) -> str:
+        """A tuner chose its alpha for the end of the run, so idle first stages are then no fault."""
         run = self.run
         assert run is not None
         error = float(relative_error(run.value, self.instance.optimum))
@@ -152,7 +153,7 @@ class Trial:
         idle = int(np.count_nonzero(run.stage_values[1:] == run.stage_values[0]))
         if run.diverged:
             return f"{text} The run diverged: lower alpha."
-        if idle > 1 and error > 1e-12 and not self.is_tuned:
+        if idle > 1 and error > 1e-12 and not is_tuned:
             return f"{text} The first {idle} stages gained nothing: alpha starts too high."
         return text
 

@@ -10,6 +10,7 @@ import pytest
 
 import qmcf
 from qmcf import lab
+from qmcf.monitor import Monitor
 
 P = qmcf.random_problem(20, 80, singular=0.3)
 AWKWARD = qmcf.Problem([0, 1], [1, 2], [1, 0, -1], 1, 1, node_labels=["$x^$", "<b>", "007"])
@@ -154,6 +155,27 @@ def test_stop_ends_everything_and_keeps_the_picture():
     bench.measure.value = "certified gap"  # another view starts no run
     bench.wait()
     assert "Stopped at" in bench.status.value
+
+
+def test_stop_ends_the_solve_for_a_new_instances_optimum(monkeypatch):
+    bench, polls = lab.tuning_bench(P), []
+    picture, poll = bench.image.value, Monitor.poll
+
+    def press_stop(monitor):
+        polls.append(monitor)
+        bench.stop()
+        poll(monitor)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Monitor, "poll", press_stop)
+        bench.instance.value = "qmcf.grid_problem(16)"
+        bench.wait()
+    assert len(polls) == 1 and bench.status.value.startswith("Stopped.") and bench.image.value == picture
+    bench.sliders["stages"].value = 19  # the part that was solved must not stand for the optimum
+    bench.wait()
+    bench.pin()
+    optimum = qmcf.solve(qmcf.grid_problem(16), tol=1e-12).objective
+    assert bench.pinned.error[0] == pytest.approx(1 - bench.run.value / optimum)
 
 
 @pytest.mark.parametrize("restarts", [True, False])
