@@ -100,6 +100,7 @@ def test_every_public_name_loads_and_is_in_the_manual(package):
     [
         ROOT / "README.md",
         *(ROOT / "docs" / f"{name}.md" for name in ("problem", "interface", "calls", "architecture")),
+        ROOT / "docs" / "least-squares.md",
     ],
     ids=lambda p: p.name,
 )
