@@ -16,12 +16,13 @@ from typing import Any
 import jobs
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 from peers import PEERS, Answer
 
 import qmcf
 from qmcf._support.files import atomic_write
 from qmcf.flows.projection import reroute
-from qmcf.lab.plots.convergence import new_figure
+from qmcf.lab.style import styled
 from qmcf.problem import DATA, network_of
 
 TOL = 1e-8
@@ -214,8 +215,9 @@ def _short(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.2g}" if value < 1 else f"{value:.1f}"
 
 
-def profile(runs: pd.DataFrame) -> Any:
-    figure, panels = new_figure(10, 3.4, ncols=2)
+def profile(runs: pd.DataFrame) -> Figure:
+    figure = Figure(figsize=(10, 3.4), layout="constrained")
+    panels = map(styled, figure.subplots(ncols=2))
     runs = runs[~runs.row.isin(jobs.JOBS)]  # each job has peers of its own
     runs = runs.assign(cost=runs.seconds.where(runs.outcome == "solved", np.inf))
     for axes, (is_linear, part) in zip(

@@ -1,0 +1,34 @@
+"""The benchmarks use the package's inner names, so a change there can break them. No time is judged here."""
+
+import importlib
+from pathlib import Path
+
+import pytest
+
+FOLDER = Path(__file__).parents[1] / "benchmarks"
+
+
+@pytest.fixture(autouse=True)
+def importable(monkeypatch):
+    monkeypatch.syspath_prepend(FOLDER)
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in FOLDER.glob("*.py")))
+def test_each_script_loads_and_says_what_it_is_for(name):
+    assert importlib.import_module(name).__doc__
+
+
+def test_the_table_and_the_profile_are_made_from_the_runs(tmp_path, monkeypatch):
+    (tmp_path / "runs.csv").write_text(
+        "row,instance,solver,seconds,gap,outcome\n"
+        "grids,a,qmcf,1,0,solved\ngrids,a,piqp,2,0,solved\ngrids,a,osqp,0.5,1,failed\n"
+        "grids,b,qmcf,1,0,solved\ngrids,b,piqp,8,inf,capped\n"
+        '"linear, small",c,qmcf,0.002,0,solved\n"linear, small",c,lemon,0.001,0,solved\n'
+    )
+    monkeypatch.setattr("sys.argv", ["solvers.py", "--out", str(tmp_path), "--rows"])
+    importlib.import_module("solvers").main()
+    assert (tmp_path / "table.md").read_text().splitlines()[2:4] == [
+        "| grids | 2 | 1,000 | piqp | > 4,000 | > 4.0 | > 2.0 |",
+        "| linear, small | 1 | 2.0 | lemon | 1.0 | 0.5 | 0.5 |",
+    ]
+    assert (tmp_path / "profile.png").read_bytes().startswith(b"\x89PNG")
