@@ -11,6 +11,7 @@ import numpy as np
 
 from qmcf._support.checks import check_limits
 from qmcf._support.compiling import clock, is_compiling
+from qmcf._support.errors import InputError
 from qmcf._support.jit import Floats
 from qmcf.solution import History, Status
 
@@ -35,6 +36,8 @@ class Monitor:
         stop: Callable[[], bool] | None = None,
     ) -> None:
         check_limits(max_iter, time_limit)
+        if stop is not None and not callable(stop):
+            raise InputError(f"stop is a function, such as an Event's is_set, not {stop!r}")
         self.max_iter = math.inf if max_iter is None else int(max_iter)
         self.time_limit = math.inf if time_limit is None else time_limit
         self.iterations = 0

@@ -1,6 +1,7 @@
 import csv
 import itertools
 import signal
+import threading
 
 import numpy as np
 import pytest
@@ -242,6 +243,11 @@ def test_stop_returns_the_best_so_far(method):
     s = qmcf.solve(p, method, stop=lambda: next(polls) > 3)
     assert s.status == "interrupted"
     assert_interval(p, s)
+
+
+def test_an_event_given_as_stop_is_refused_with_the_remedy():
+    with pytest.raises(qmcf.InputError, match="is_set"):
+        qmcf.solve(qmcf.netgen(), stop=threading.Event())
 
 
 @pytest.mark.parametrize(
