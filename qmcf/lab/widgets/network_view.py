@@ -106,9 +106,8 @@ class NetworkView(Panel):
         self.figure.clear()
         last = len(self._potentials)
         solution, is_bare = self.solution, last == 0
-        graph = self.figure.add_axes(
-            (0.03 if self._points is not None else 0.08, 0.12, 0.92 if is_bare else 0.7, 0.81)
-        )
+        room = 0.08 if self._points is None else 0.0  # for the scale beside the bars
+        graph = self.figure.add_axes((0.03 + room, 0.12, (0.92 if is_bare else 0.7) - room, 0.81))
         if is_bare or self.colouring.value == "price":
             iterate: Any = (
                 {"flow": self._flows[stage], "potential": self._potentials[stage]} if stage < last else {}
