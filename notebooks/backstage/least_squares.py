@@ -125,10 +125,8 @@ def duel(runs: pd.DataFrame, first: str, second: str, measure: str) -> Finding:
     final, spent = costs(runs, measure), runs.pivot(index="matrix", columns="solver", values=measure)
     capped = runs.pivot(index="matrix", columns="solver", values="status") == "time_limit"
     least = final.where(~capped, spent)
-    won, lost = (final[first] < least[second]).sum(), (final[second] < least[first]).sum()
-    unknown = (
-        (capped[first] | capped[second]) & ~(final[first] < least[second]) & ~(final[second] < least[first])
-    )
+    wins, loses = final[first] < least[second], final[second] < least[first]
+    won, lost, unknown = wins.sum(), loses.sum(), (capped[first] | capped[second]) & ~wins & ~loses
     better = "is faster than" if measure == "seconds" else "needs fewer iterations than"
     names = NAMES | {"diagonal": "keeping none"} if "local" in first + second else NAMES
     text = f"{names[first]} {better} {names[second]} on {won} matrices, and the reverse holds on {lost}"
