@@ -11,6 +11,6 @@ import lazy_loader
 # Eager, because the module of the same name would otherwise hide the function once it is imported.
 from qmcf.solve import solve as solve
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 sys.modules[__name__].__class__ = types.ModuleType  # lazy_loader's own class cannot be sent to a worker

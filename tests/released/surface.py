@@ -125,6 +125,7 @@ def record(folder):
     qmcf.lab.sweep(PAIR, {"method": ["auto", "rnm"]}, cache=folder / "sweeps", workers=0)
     rules = [getattr(qmcf, name)(alpha=0.5) for name in RULES]
     schemes = [qmcf.Restarted(rules[-2], 5, 10), qmcf.AutoRestarted(rules[0]), qmcf.Ergodic()]
+    schemes.append(qmcf.PrimalDual(anchor=False))
     others = [
         qmcf.ascend(PAIR, schemes[0]),
         qmcf.certify(PAIR, solved["optimal"].flow, solved["optimal"].potential),
@@ -132,6 +133,9 @@ def record(folder):
         qmcf.Lagrangian(PAIR),
     ]
     pickled = {"problem": PAIR, "solutions": solved, "methods": rules + schemes, "others": others}
+    pickled["transport"] = qmcf.transport([1, 2], [2, 1], [[1, 2], [4, 3]])
+    pickled["paths"] = qmcf.paths(qmcf.solve(qmcf.Problem([0, 1], [1, 2], [2, 0, -2], 1)))
+    qmcf.save(qmcf.solve(PAIR.replace(supply=[4, -2.5, -0.5]).with_slack()), folder / "slack.json")
     (folder / "objects.pickle").write_bytes(pickle.dumps(pickled))
 
 

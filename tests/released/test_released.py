@@ -1,6 +1,6 @@
 """Programs written for a release keep working, and what it stored still opens.
 
-The folder named after the release's commit was written by that commit, through `surface.py`.
+Each folder is named after a release's commit, and was written by that commit, through `surface.py`.
 """
 
 import json
@@ -13,9 +13,18 @@ from released import surface
 
 import qmcf
 
-STORED = Path(__file__).with_name("7ec0eca")
-RELEASED = json.loads((STORED / "surface.json").read_text())
+HERE = Path(__file__).parent
 OPTIMUM = 29 / 6 + 0.05  # by hand: the parallel arcs carry 5/3 and 4/3, and the third carries 1/2
+
+
+@pytest.fixture(params=["7ec0eca", "f224fc3"])
+def folder(request):
+    return HERE / request.param
+
+
+@pytest.fixture
+def released(folder):
+    return json.loads((folder / "surface.json").read_text())
 
 
 def breaks(old, new):
@@ -37,54 +46,54 @@ def test_a_changed_signature_is_noticed():
         assert breaks(old, surface.parameters(new))
 
 
-def test_names_and_arguments_remain():
+def test_names_and_arguments_remain(released):
     now = surface.names()
     for scheme in ("Restarted", "AutoRestarted", "Ergodic"):  # only the package can make this one's argument
-        now[f"qmcf.{scheme}.run"][1][0] = "climb"
+        now[f"qmcf.{scheme}.run"][1][0] = released["names"][f"qmcf.{scheme}.run"][1][0]
     assert [
-        name for name, old in RELEASED["names"].items() if name not in now or breaks(old, now[name])
+        name for name, old in released["names"].items() if name not in now or breaks(old, now[name])
     ] == []
 
 
-def test_flags_remain():
-    assert RELEASED["flags"].items() <= surface.flags().items()
+def test_flags_remain(released):
+    assert released["flags"].items() <= surface.flags().items()
 
 
-@pytest.mark.parametrize("name", RELEASED["generated"])
-def test_generators_keep_their_numbers(name):
-    assert surface.GENERATED[name]().fingerprint() == RELEASED["generated"][name]
+@pytest.mark.parametrize("name", surface.GENERATED)
+def test_generators_keep_their_numbers(released, name):
+    assert surface.GENERATED[name]().fingerprint() == released["generated"][name]
 
 
 @pytest.mark.parametrize("status", qmcf.Status)
-def test_a_saved_solution_opens_whole(status, tmp_path):
-    s = qmcf.load(STORED / f"{status}.json")
+def test_a_saved_solution_opens_whole(folder, status, tmp_path):
+    s = qmcf.load(folder / f"{status}.json")
     assert s.status == status and qmcf.verify(s), qmcf.verify(s).reason
     qmcf.save(s, tmp_path / "again.json")
-    old, new = (json.loads(path.read_text()) for path in (STORED / f"{status}.json", tmp_path / "again.json"))
+    old, new = (json.loads(path.read_text()) for path in (folder / f"{status}.json", tmp_path / "again.json"))
     assert all(new[key] == old[key] for key in old.keys() - {"version"})
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_saved_proof_that_rests_on_ties_still_holds(seed):
-    s = qmcf.load(STORED / f"ties-{seed}.json.gz")
+def test_a_saved_proof_that_rests_on_ties_still_holds(folder, seed):
+    s = qmcf.load(folder / f"ties-{seed}.json.gz")
     assert s.status == "optimal" and qmcf.verify(s), qmcf.verify(s).reason
 
 
-def test_dimacs_and_csv_output_reads_back():
-    assert qmcf.read(STORED / "pair.dmx") == qmcf.read(STORED / "inline.dmx.gz") == surface.PAIR
-    p = qmcf.read(STORED / "arcs.csv", STORED / "nodes.csv")
+def test_dimacs_and_csv_output_reads_back(folder):
+    assert qmcf.read(folder / "pair.dmx") == qmcf.read(folder / "inline.dmx.gz") == surface.PAIR
+    p = qmcf.read(folder / "arcs.csv", folder / "nodes.csv")
     assert p == surface.PAIR
     assert (p.node_labels, p.arc_labels) == (surface.PAIR.node_labels, surface.PAIR.arc_labels)
 
 
-def test_a_sweep_cache_opens():
-    table = qmcf.lab.read_sweeps(STORED / "sweeps")
+def test_a_sweep_cache_opens(folder):
+    table = qmcf.lab.read_sweeps(folder / "sweeps")
     assert sorted(table.method) == ["auto", "rnm"] and set(table.status) == {"optimal"}
     assert list(table.objective) == pytest.approx([OPTIMUM] * 2)
 
 
-def test_pickles_open_and_work():
-    stored = pickle.loads((STORED / "objects.pickle").read_bytes())
+def test_pickles_open_and_work(folder):
+    stored = pickle.loads((folder / "objects.pickle").read_bytes())
     assert stored["problem"] == surface.PAIR and stored["problem"].node_labels == surface.PAIR.node_labels
     assert all(s.status == status and qmcf.verify(s) for status, s in stored["solutions"].items())
     assert stored["solutions"]["optimal"].objective == pytest.approx(OPTIMUM)
@@ -93,3 +102,11 @@ def test_pickles_open_and_work():
     ascent, certificate, verdict, dual = stored["others"]
     assert dual.value(ascent.potential) == pytest.approx(ascent.value)
     assert certificate.proves(1e-8) and verdict
+
+
+def test_what_only_the_second_release_stored_opens():
+    stored = pickle.loads((HERE / "f224fc3" / "objects.pickle").read_bytes())
+    assert stored["transport"].plan.tolist() == [[1, 0], [1, 1]] and stored["transport"].objective == 8
+    assert [list(path.nodes) for path in stored["paths"]] == [[0, 1, 2]]
+    slack = qmcf.load(HERE / "f224fc3" / "slack.json")
+    assert qmcf.verify(slack) and slack.left == pytest.approx([1, 0, 0])
