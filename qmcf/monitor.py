@@ -1,16 +1,15 @@
 """What every method shares while it runs: the limits, Ctrl-C, the history and the progress bar."""
 
 import math
-import signal
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from qmcf._support import interrupts
 from qmcf._support.checks import check_limits
-from qmcf._support.compiling import clock, is_compiling
+from qmcf._support.compiling import clock
+from qmcf._support.display import progress_bar
 from qmcf._support.errors import InputError
 from qmcf._support.jit import Floats
 from qmcf.solution import History, Status
@@ -45,7 +44,8 @@ class Monitor:
         self.best = -math.inf
         self.gap = math.inf
         self._progress, self._stop = progress, stop
-        self._interrupted = self._may_catch = self._catching = False
+        self.press: KeyboardInterrupt | None = None
+        """The Ctrl-C that ended the run, if one did."""
         self._bar: Any = None
         self._rows: list[Any] = []
         self._next_row = 1
@@ -56,15 +56,17 @@ class Monitor:
     def seconds(self) -> float:
         return clock() - self._started
 
-    def poll(self) -> None:
-        """Stop at Ctrl-C or the time limit. Every method calls this several times a second."""
-        if self._interrupted or (self._stop is not None and self._stop()):
+    def poll(self, overtime: float = 0.0) -> None:
+        """Stop at Ctrl-C, or `overtime` after the time limit. This is called several times a second."""
+        try:
+            interrupts.poll()
+        except KeyboardInterrupt as press:
+            self.press = press
+        if self.press or (self._stop is not None and self._stop()):
             raise Stop(Status.INTERRUPTED)
         seconds = self.seconds
-        if seconds >= self.time_limit:
+        if seconds >= self.time_limit + overtime:
             raise Stop(Status.TIME_LIMIT)
-        if self._may_catch and seconds > 0.005:  # a handler costs as much as a small problem's step
-            self._catch_interrupts()
         if self._progress and seconds > QUIET_SECONDS:
             self._show_progress()
 
@@ -115,35 +117,9 @@ class Monitor:
         iteration, value, best, norm, step, stage, seconds = table.T.copy()
         return History(iteration.astype(np.int64), value, best, norm, step, stage.astype(np.int64), seconds)
 
-    @contextmanager
-    def watching(self) -> Iterator[None]:
-        """Turn the first Ctrl-C into a `Stop` at the next poll, where the method's state is whole."""
-        self._may_catch = True
-        try:
-            yield
-        except KeyboardInterrupt as interrupt:
-            raise Stop(Status.INTERRUPTED) from interrupt
-        finally:
-            self._may_catch = False
-            if self._catching:
-                signal.signal(signal.SIGINT, signal.default_int_handler)
-            self.close()
-
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
-
-    def _catch_interrupts(self) -> None:
-        self._may_catch = False
-        on_main_thread = threading.current_thread() is threading.main_thread()
-        if on_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-            self._catching = True
-            signal.signal(signal.SIGINT, self._interrupt)
-
-    def _interrupt(self, *_: object) -> None:
-        if self._interrupted or is_compiling():
-            raise KeyboardInterrupt
-        self._interrupted = True
 
     def _keep_last_row(self) -> None:
         if self._last_row is not None:
@@ -152,16 +128,10 @@ class Monitor:
 
     def _show_progress(self) -> None:
         if self._bar is None:
-            from tqdm import tqdm
-
             total = None if self.max_iter == math.inf else self.max_iter
-            self._bar = tqdm(
+            self._bar = progress_bar(
                 total=total, initial=self.iterations, unit_scale=True, leave=False, mininterval=0.3
             )
         gap = f", gap {self.gap:.1e}" if math.isfinite(self.gap) else ""
         self._bar.set_postfix_str(f"L {self.best:.10g}{gap}", refresh=False)
         self._bar.update(self.iterations - self._bar.n)
-
-
-def never() -> None:
-    """The poll of a computation that nothing interrupts."""

@@ -17,7 +17,6 @@ from qmcf._support.arithmetic import EPSILON, two_sum
 from qmcf._support.jit import Floats
 from qmcf.balance import balance_of, largest_by, rest_flow
 from qmcf.graph.distances import Edges
-from qmcf.monitor import never
 from qmcf.problem import Network, components_of
 
 TIE = 2 * EPSILON  # of a linear arc's cost, unless that is a whole number: a reduced cost that counts as 0
@@ -68,13 +67,13 @@ def _may_have_negative_cycle(net: Network, along: Floats, against: Floats, poten
     # Reduced by good potentials, the lengths that matter are so small that floats add them exactly.
     start, end = potential[net.tail], potential[net.head]
     reduced = _reduced_below(along, start, end), _reduced_below(against, end, start)
-    cycle = Edges(len(potential), net.tail, net.head, *reduced).negative_cycle(0 * potential, 0.0, never)
+    cycle = Edges(len(potential), net.tail, net.head, *reduced).negative_cycle(0 * potential, 0.0)
     if not len(cycle):
         return False
     if len(along) > MOST_EXACT or math.fsum(np.where(cycle & 1, against[cycle >> 1], along[cycle >> 1])) < 0:
         return True
     edges = Edges(len(potential), net.tail, net.head, along, against)
-    return len(edges.exact_negative_cycle(potential, never)) > 0
+    return len(edges.exact_negative_cycle(potential)) > 0
 
 
 def _reduced_below(length: Floats, start: Floats, end: Floats) -> Floats:

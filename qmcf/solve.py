@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qmcf._support.checkpoints import watched
 from qmcf._support.checks import check_number, finite_vector
 from qmcf._support.compiling import InterruptedCompiling
 from qmcf._support.display import listing
 from qmcf._support.errors import InputError
+from qmcf._support.interrupts import SHORT_SOLVE, held
 from qmcf._support.jit import Floats
 from qmcf._support.threads import one_blas_thread
 from qmcf.certificate import minimiser
@@ -31,8 +33,10 @@ EXACT = ("auto", "newton", "ipm", "simplex")
 METHODS = (*EXACT, *PRESETS)
 NO_FLOW = "no feasible flow was found by then"
 FINISHING_WORK = 30_000_000  # arcs that a stopped run may visit to make its flow feasible: about 0.3 s
+OVERTIME = 0.3  # seconds after a time limit or Ctrl-C, in which it may do so
 
 
+@held(SHORT_SOLVE)
 def solve(
     problem: Problem,
     method: str | Rule | Method = "auto",
@@ -59,9 +63,21 @@ def solve(
     tol = float(tol)
     run = _runner(problem, method, ordering)
     monitor = Monitor(max_iter, time_limit, progress, stop)
-    start = _start(problem, warm_start)
     try:
-        task = Task(network_of(problem), tol, monitor, *start)
+        solution = _solve(problem, tol, monitor, run, _start(problem, warm_start))
+    finally:
+        monitor.close()
+    if monitor.press and solution.status != Status.INTERRUPTED:  # the proof came first
+        raise monitor.press
+    return solution
+
+
+def _solve(
+    problem: Problem, tol: float, monitor: Monitor, run: Callable[[Task], None], start: tuple[Any, Any]
+) -> Solution:
+    try:
+        with watched(partial(monitor.poll, OVERTIME)):
+            task = Task(network_of(problem), tol, monitor, *start)
         ending = _run_until_stopped(task, run)
     except Infeasible as proof:
         return _solution(
@@ -69,7 +85,8 @@ def solve(
         )
     except Stop as early:
         return _solution(problem, tol, monitor, early.status, NO_FLOW)
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as press:
+        monitor.press = press
         return _solution(problem, tol, monitor, Status.INTERRUPTED, NO_FLOW)
     except Unbounded as proof:
         arcs = listing(proof.cycle.arcs, problem.arc_labels)
@@ -139,7 +156,7 @@ def _run_until_stopped(task: Task, run: Callable[[Task], None]) -> Stop:
             if len(task.potential) > 200 or len(task.net.cost) > 5000
             else contextlib.nullcontext()
         )
-        with task.monitor.watching(), np.errstate(all="ignore"), threads:
+        with watched(task.monitor.poll), np.errstate(all="ignore"), threads:
             if not len(task.net.cost):
                 task.offer(np.zeros(0), np.zeros_like(task.potential))
             run(task)
@@ -147,24 +164,29 @@ def _run_until_stopped(task: Task, run: Callable[[Task], None]) -> Stop:
             if task.best is not None:  # the flow may be exact, and only rounding in the potentials hide it
                 task.offer(task.best.flow, prices_of(task.net, task.best.flow))
             raise Stop(Status.STALLED, "the method can make no more progress")
+    except KeyboardInterrupt as press:
+        task.monitor.press, ending = press, Stop(Status.INTERRUPTED)
     except Stop as stop:
-        if stop.status != Status.OPTIMAL and not isinstance(stop.__cause__, InterruptedCompiling):
-            _finish(task)
-        return stop
+        ending = stop
+    if ending.status != Status.OPTIMAL and not isinstance(task.monitor.press, InterruptedCompiling):
+        _finish(task, ending.status)
+    return ending
 
 
-def _finish(task: Task) -> None:
-    """Make the latest iterate feasible, within a fixed amount of work."""
-    phases = iter(range(max(3, FINISHING_WORK // (len(task.net.cost) + len(task.potential) + 1))))
+def _finish(task: Task, status: Status) -> None:
+    """Make the latest iterate feasible, within a fixed amount of work and a little overtime."""
+    monitor, size = task.monitor, len(task.net.cost) + len(task.potential) + 1
+    deadline = (monitor.seconds if status == Status.INTERRUPTED else monitor.time_limit) + OVERTIME
+    phases = iter(range(max(3, FINISHING_WORK // size)))
 
-    def poll() -> None:
-        if next(phases, None) is None:
+    def check() -> None:
+        if next(phases, None) is None or monitor.seconds > deadline:
             raise Stop(Status.STALLED)
 
-    with contextlib.suppress(Stop):
+    with contextlib.suppress(Stop), watched(check), np.errstate(all="ignore"):
         latest = minimiser(task.net, task.potential) if task.flow is None else task.flow
-        if not task.consider(reroute(task.net, None, latest, poll), task.potential).feasible:
-            task.consider(task.feasible_flow(poll), task.potential)
+        if not task.consider(reroute(task.net, None, latest), task.potential).feasible:
+            task.consider(task.feasible_flow(), task.potential)
 
 
 def _solution(

@@ -1,6 +1,5 @@
 """One solve in progress: the network that a method works on, and the best answer it has offered."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from qmcf.certificate import Certificate, dual_value, score
 from qmcf.flows.feasibility import balanced, feasible_flow
 from qmcf.flows.finite_bounds import Bounded, with_finite_bounds
 from qmcf.flows.tidying import drained
-from qmcf.monitor import Monitor, Stop, never
+from qmcf.monitor import Monitor, Stop
 from qmcf.problem import Network
 from qmcf.solution import Cycle, Status
 
@@ -58,21 +57,21 @@ class Task:
         self.used: list[str] = []
         self.best: Answer | None = None
         self._feasible: Floats | None = None
-        bounded = with_finite_bounds(balanced(given), monitor.poll)
+        bounded = with_finite_bounds(balanced(given))
         if not isinstance(bounded, Bounded):
             raise Unbounded(feasible_flow(given), bounded)
         self.net, self._open, vast = bounded
         if vast:
-            self.feasible_flow(never)
+            self.feasible_flow()
 
     def use(self, *methods: str) -> None:
         """Name what runs, for `Solution.method`."""
         self.used += [name for name in methods if name not in self.used]
 
-    def feasible_flow(self, poll: Callable[[], None] | None = None, near: Floats | None = None) -> Floats:
+    def feasible_flow(self, near: Floats | None = None) -> Floats:
         """Some feasible flow, or `Infeasible`. A fast method asks only when it begins to doubt."""
         if self._feasible is None:
-            self._feasible = feasible_flow(self.given, poll or self.monitor.poll, near)
+            self._feasible = feasible_flow(self.given, near)
         return self._feasible
 
     def count(self, iterations: int, norm: float = 0.0, step: float = 0.0) -> None:

@@ -1,6 +1,5 @@
 import csv
 import itertools
-import signal
 import threading
 
 import numpy as np
@@ -176,7 +175,7 @@ def test_arcs_at_a_bound_are_exactly_there(method, singular):
         (qmcf.netgen(), "newton"),
         (qmcf.netgen(singular=1000), "simplex"),
         (qmcf.netgen(singular=300), "ipm (dense Cholesky)"),
-        (qmcf.grid_problem(30, singular=0.3), "ipm (sparse Cholesky, mmd)"),
+        (qmcf.grid_problem(30, singular=0.3), "ipm (sparse Cholesky, amd)"),
     ],
 )
 def test_auto_says_what_it_used(p, used):
@@ -219,22 +218,6 @@ def test_a_limit_still_gives_a_true_interval(method, limit):
     assert s.iterations == limit.get("max_iter", 0)
     assert_interval(p, s)
     assert s.lower_bound <= qmcf.solve(p).objective <= s.objective
-
-
-def test_ctrl_c_returns_the_best_so_far(monkeypatch):
-    p, endless = qmcf.netgen(singular=660), qmcf.Restarted(qmcf.Nesterov(), stages=1, iterations=10**12)
-    log_many = Monitor.log_many
-
-    def press_once_it_is_caught(monitor, *rows):
-        log_many(monitor, *rows)
-        if signal.getsignal(signal.SIGINT) is not signal.default_int_handler or monitor.iterations > 10**6:
-            signal.raise_signal(signal.SIGINT)
-
-    monkeypatch.setattr(Monitor, "log_many", press_once_it_is_caught)
-    s = qmcf.solve(p, endless, progress=False)
-    assert s.status == "interrupted"
-    assert_interval(p, s)
-    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
 @pytest.mark.parametrize("method", ["auto", "ipm", "rsg"])

@@ -4,18 +4,23 @@ A `vector_kernel` must not call `two_sum` or `two_product`: it would optimise th
 """
 
 import decimal
+import math
+from collections.abc import Callable
 from contextlib import AbstractContextManager
+from fractions import Fraction
 from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
 
+from qmcf._support.checkpoints import checkpoint
 from qmcf._support.jit import Floats, Ints, either_way, kernel, vector_kernel
 
 EPSILON = 2.0**-52
 WHOLE = 2.0**53  # floats hold every whole number up to here
+BATCH = 50_000  # decimals handled between two checkpoints
 
 Decimals = NDArray[Any]  # of `decimal.Decimal`
 
@@ -33,11 +38,21 @@ def _fused_multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
     return numba.float64(a, b, c), lambda context, builder, signature, values: builder.fma(*values)
 
 
-@either_way
 def two_product(a: float, b: float) -> tuple[float, float]:
-    """The rounded product and what it lacks. For kernels only."""
+    """The rounded product and what it lacks."""
     product = a * b
-    return product, _fused_multiply_add(a, b, -product)  # type: ignore[call-arg]
+    return product, float(Fraction(a) * Fraction(b) - Fraction(product)) if math.isfinite(
+        product
+    ) else math.nan
+
+
+@overload(two_product)
+def _two_product_in_kernels(a: Any, b: Any) -> Any:
+    def fused(a: Any, b: Any) -> Any:
+        product = a * b
+        return product, _fused_multiply_add(a, b, -product)  # type: ignore[call-arg]
+
+    return fused
 
 
 @vector_kernel
@@ -63,10 +78,24 @@ def sums_by(group: Ints, values: Floats) -> Floats:
     return total
 
 
+def in_batches(function: Callable[..., Any], *arrays: Any) -> Any:
+    """`function(*arrays)`, with checkpoints, for one that works entry by entry. Decimals are that slow."""
+    parts = []
+    for first in range(0, max(1, len(arrays[0])), BATCH):
+        checkpoint()
+        parts.append(function(*(values[first : first + BATCH] for values in arrays)))
+    return np.concatenate(parts)
+
+
 def decimals(values: Floats) -> Decimals:
     """The same numbers exactly. Compute with them inside `digits()`."""
     distinct, place = np.unique(values, return_inverse=True)
-    return np.array([*map(decimal.Decimal.from_float, distinct.tolist())], object)[place]
+    return in_batches(np.frompyfunc(decimal.Decimal.from_float, 1, 1), distinct)[place]
+
+
+def floats(exact: Decimals) -> Floats:
+    """The nearest floats."""
+    return in_batches(lambda batch: batch.astype(float), exact)
 
 
 def digits(count: int = 3000) -> AbstractContextManager[decimal.Context]:

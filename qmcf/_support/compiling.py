@@ -1,16 +1,17 @@
 """While Numba compiles: one line of notice, a clock that stands still, and a Ctrl-C that works."""
 
+import contextlib
+import gc
 import os
-import signal
 import sys
 import threading
 import time
 from collections.abc import Callable
 from typing import Any
 
-from numba.core import event
+from qmcf._support import interrupts
 
-NOTICE = "qmcf: compiling kernels; later runs reuse them"
+NOTICE = "qmcf: compiling kernels; later runs reuse them, and `qmcf compile` builds them all at once"
 
 
 class InterruptedCompiling(KeyboardInterrupt):
@@ -22,8 +23,7 @@ class _Thread(threading.local):
     since = 0.0
     waited = 0.0
     kernels = 0  # how deep it is in compiling ours
-    handler: Any = None  # the Ctrl-C handler that was set aside
-    is_interrupted = False
+    was_collecting = False
 
 
 _thread, _told = _Thread(), threading.Event()
@@ -32,10 +32,6 @@ _thread, _told = _Thread(), threading.Event()
 def clock() -> float:
     """Seconds that leave out this thread's waits for kernels. Every time limit runs on it."""
     return time.perf_counter() - _thread.waited
-
-
-def is_compiling() -> bool:
-    return _thread.kernels > 0
 
 
 def _on_lock(is_start: bool, _: Any) -> None:
@@ -50,50 +46,46 @@ def _on_compile(is_start: bool, data: Any) -> None:
     """Numba raises this event only for what its cache lacks."""
     if not str(data["dispatcher"].py_func.__module__).startswith("qmcf."):
         return
-    if is_start:
-        if not _told.is_set() and not os.environ.get("QMCF_QUIET"):
-            _told.set()
+    _thread.kernels += 1 if is_start else -1
+    if is_start and _thread.kernels == 1:
+        _tell_once()
+        # The compiler makes millions of objects, and collecting among them takes a fifth of its time.
+        _thread.was_collecting = gc.isenabled()
+        gc.disable()
+    elif not _thread.kernels and _thread.was_collecting:
+        gc.enable()
+
+
+def _tell_once() -> None:
+    if not _told.is_set() and not os.environ.get("QMCF_QUIET") and sys.stderr is not None:
+        _told.set()
+        with contextlib.suppress(OSError, ValueError):  # a closed stream
             print(NOTICE, file=sys.stderr, flush=True)
-        # Ctrl-C would mostly land in one of LLVM's callbacks, which swallows it and spoils the kernel.
-        on_main_thread = threading.current_thread() is threading.main_thread()
-        if not _thread.kernels and on_main_thread and callable(signal.getsignal(signal.SIGINT)):
-            _thread.handler = signal.signal(signal.SIGINT, _note_interrupt)
-        _thread.kernels += 1
-        return
-    try:
-        _pass_on_interrupt()
-    finally:
-        _thread.kernels -= 1
-        if not _thread.kernels and _thread.handler:
-            signal.signal(signal.SIGINT, _thread.handler)
-            _thread.handler = None
 
 
-def _note_interrupt(*_: object) -> None:
-    _thread.is_interrupted = True
-
-
-def _pass_on_interrupt(*_: object) -> None:
-    """Between two passes of the compiler, where an exception does no harm."""
-    if _thread.is_interrupted and _thread.handler:
-        _thread.is_interrupted = False
+def _on_pass(*_: object) -> None:
+    """Between two passes of the compiler, an exception does no harm."""
+    if _thread.kernels:
         try:
-            _thread.handler(signal.SIGINT, None)
+            interrupts.pass_on()
         except KeyboardInterrupt:
             raise InterruptedCompiling from None
 
 
-class _Listener(event.Listener):
-    def __init__(self, call: Callable[[bool, Any], None]) -> None:
-        self._call = call
+def _listen(kind: str, call: Callable[[bool, Any], None]) -> None:
+    from numba.core import event
 
-    def on_start(self, happened: Any) -> None:
-        self._call(True, happened.data)
+    class Listener(event.Listener):
+        def on_start(self, happened: Any) -> None:
+            call(True, happened.data)
 
-    def on_end(self, happened: Any) -> None:
-        self._call(False, happened.data)
+        def on_end(self, happened: Any) -> None:
+            call(False, happened.data)
+
+    event.register(kind, Listener())
 
 
-event.register("numba:compiler_lock", _Listener(_on_lock))
-event.register("numba:compile", _Listener(_on_compile))
-event.register("numba:run_pass", _Listener(_pass_on_interrupt))
+with contextlib.suppress(Exception):  # a Numba without these events still compiles
+    _listen("numba:compiler_lock", _on_lock)
+    _listen("numba:compile", _on_compile)
+    _listen("numba:run_pass", _on_pass)

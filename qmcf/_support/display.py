@@ -1,7 +1,10 @@
 """Short summaries for a terminal and a notebook, in which users' labels stay text."""
 
 import html
+import importlib
+import sys
 from collections.abc import Sequence
+from typing import Any
 
 from qmcf._support.jit import Ints
 
@@ -40,3 +43,10 @@ def listing(indices: Ints, labels: Sequence[object], most: int = 8) -> str:
     """The labels of the first few, and how many more there are."""
     shown = ", ".join(str(labels[index]) for index in indices[:most])
     return shown if len(indices) <= most else f"{shown} and {len(indices) - most:,} more"
+
+
+def progress_bar(in_notebook: bool = False, disable: bool = False, **options: Any) -> Any:
+    """A tqdm bar on standard error, which shows nothing where there is no console."""
+    tqdm = importlib.import_module("tqdm.auto" if in_notebook else "tqdm").tqdm
+    has_console = sys.stderr is not None and not getattr(sys.stderr, "closed", False)
+    return tqdm(disable=disable or not has_console, **options)

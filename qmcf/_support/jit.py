@@ -1,27 +1,24 @@
 """The one way this package compiles a kernel.
 
-Numba's disk cache watches only the caller's file, and would serve stale code after an edit to a callee
-elsewhere. Ours watches the callees' files too. Jitted functions as arguments or in closures, and jitclasses,
-defeat the cache altogether.
+Each is cached on disk, and called with Ctrl-C held back. Jitted functions as arguments or in closures, and
+jitclasses, defeat the cache.
 """
 
 import contextlib
 import functools
-import hashlib
-import pickle
-import zlib
+import threading
 from collections.abc import Callable
-from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache, IndexDataCacheFile
-from numba.extending import overload, register_jitable
+from numba.extending import overload, register_jitable, typeof_impl
 from numpy.typing import NDArray
 
 from qmcf._support import compiling  # noqa: F401  (it listens to Numba from here on)
+from qmcf._support.checkpoints import aside, checkpoint
+from qmcf._support.interrupts import call_held, fragile, hold
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
@@ -33,92 +30,74 @@ signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-class _CheckedFiles(IndexDataCacheFile):
-    """A full disk or a kill can leave any file empty, cut off or stale. Such a kernel is compiled again."""
+class Kernel:
+    """A function that Numba compiles when it is first called, from Python or from another kernel."""
 
-    def _load_index(self) -> Any:
+    def __init__(self, function: Any, cached: bool = True, **options: Any) -> None:
+        functools.update_wrapper(self, function, updated=())
+        self.py_func, self._cached = function, cached
+        # Kernels are called from Python or from one another, so C callbacks would only add compile time.
+        self.targetoptions: Any = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options
+
+    @functools.cached_property
+    def compiled(self) -> Any:
+        if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+            return np.errstate(all="ignore")(self.py_func)
+        compiled = numba.njit(**self.targetoptions)(self.py_func)
+        # With no writable folder, each process compiles for itself. With another Numba, its own cache stays.
         with contextlib.suppress(Exception):
-            return super()._load_index()
-        return {}
+            if self._cached:
+                compiled.enable_caching()
+                from qmcf._support.kernel_cache import CheckedCache
 
-    def load(self, key: Any) -> Any:
-        with contextlib.suppress(Exception):
-            checksum, packed = super().load(key)
-            if zlib.crc32(packed) == checksum:
-                stored_key, kernel = pickle.loads(packed)
-                return kernel if stored_key == key else None
-        return None
+                compiled._cache = CheckedCache(self.py_func, compiled._cache)
+        return compiled
 
-    def save(self, key: Any, kernel: Any) -> None:
-        packed = self._dump((key, kernel))
-        super().save(key, (zlib.crc32(packed), packed))
+    def __call__(self, *arguments: Any) -> Any:
+        if hold.handler is None and threading.current_thread() is threading.main_thread():
+            return call_held(self.compiled, *arguments)
+        return self.compiled(*arguments)
 
-
-class _Cache(FunctionCache):
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        self._cache_file.__class__ = _CheckedFiles
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(OSError):  # a full disk need not stop the run
-            super().save_overload(signature, compiled)
-
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        return super()._index_key(signature, codegen), *sorted(map(_digest, _sources(self._py_func)))
+    def prepare(self, *arguments: Any) -> None:
+        """Compile for such arguments."""
+        if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+            call_held(self.compiled.compile, tuple(map(numba.typeof, arguments)))
 
 
-@functools.cache
-def _sources(function: FunctionType) -> frozenset[str]:
-    """The files of a function and of all those in this package that it calls."""
-    names = function.__code__.co_names
-    found = [function.__globals__.get(name) for name in names]
-    found += [
-        getattr(module, name, None) for module in found if _is_ours(module, "__name__") for name in names
-    ]
-    callees = [getattr(value, "py_func", value) for value in found if _is_ours(value, "__module__")]
-    callees += [function.substitute] if hasattr(function, "substitute") else []  # see `compile_as`
-    inner = (
-        _sources(callee) for callee in callees if isinstance(callee, FunctionType) and callee is not function
-    )
-    return frozenset([function.__code__.co_filename]).union(*inner)
+fragile.update([Kernel.__call__.__code__, Kernel.prepare.__code__])
+typeof_impl.register(Kernel)(lambda value, _: numba.typeof(value.compiled))
 
 
-def _is_ours(value: object, attribute: str) -> bool:
-    return str(getattr(value, attribute, "")).startswith("qmcf.")
-
-
-@functools.cache
-def _digest(file: str) -> str:
-    return hashlib.sha256(Path(file).read_bytes()).hexdigest()
-
-
-def _compile(function: Function, **options: Any) -> Function:
-    # Kernels are called from Python or from one another, so C callbacks would only add compile time.
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    compiled = numba.njit(**options)(function)
-    with contextlib.suppress(RuntimeError):  # no writable cache folder: each process then compiles for itself
-        compiled._cache = _Cache(function)
-    return cast(Function, compiled)
-
-
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile with exact IEEE arithmetic."""
-    return _compile(function)
+    return cast(Function, Kernel(function, **options))
 
 
 def vector_kernel(function: Function) -> Function:
     """Compile with sums free to reorder, so that they vectorise. Infinities and NaN stay exact."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+    return kernel(function, fastmath={"reassoc", "contract", "nsz"})
 
 
 def inline_kernel(function: Function) -> Function:
     """Compile into each caller, for a small helper in a hot loop."""
-    return _compile(function, inline="always")
+    return kernel(function, inline="always")
 
 
 def parallel_kernel(function: Function) -> Function:
     """Compile with `prange` loops on Numba's threads."""
-    return _compile(function, parallel=True)
+    return kernel(function, parallel=True)
+
+
+def with_checkpoints(function: Function, is_long: bool) -> Function:
+    """For a kernel that cannot work in slices. If it may take long, it runs `aside`."""
+    if not is_long or not isinstance(function, Kernel):
+        return function
+
+    def call(*arguments: Any) -> Any:
+        function.prepare(*arguments)  # on this thread, whose clock then stands still
+        return aside(lambda: function(*arguments))
+
+    return cast(Function, call)
 
 
 def compile_as(function: Any, substitute: Any) -> None:
@@ -146,9 +125,11 @@ def uncompiled(function: Function) -> Function:
     """A kernel and those it calls as plain Python, which also takes arrays of exact numbers."""
     source = function.py_func  # type: ignore[attr-defined]
     called: dict[str, Any] = {name: source.__globals__.get(name) for name in source.__code__.co_names}
-    plain = {name: uncompiled(value) for name, value in called.items() if _is_kernel(value)}
-    return cast(Function, with_globals(source, plain, source.__name__))
+    plain = {name: uncompiled(value) for name, value in called.items() if isinstance(value, Kernel)}
+    return cast(Function, with_globals(source, plain | {"range": _checked_range}, source.__name__))
 
 
-def _is_kernel(value: object) -> bool:
-    return hasattr(value, "py_func")
+def _checked_range(*ends: int) -> range:
+    """Plain Python is so slow that every loop needs a checkpoint."""
+    checkpoint()
+    return range(*ends)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from qmcf._support.checks import check_number, finite_vector
 from qmcf._support.errors import InputError
+from qmcf._support.interrupts import held
 from qmcf._support.jit import Floats
 from qmcf.dual.driver import Driver
 from qmcf.dual.lagrangian import Lagrangian
@@ -78,6 +79,7 @@ def ascend(
     return follow(scheme, driver)
 
 
+@held()
 def follow(scheme: Method, driver: Driver) -> Ascent:
     """Run a scheme until it ends or the driver's monitor stops it."""
     monitor = driver.monitor
@@ -86,6 +88,8 @@ def follow(scheme: Method, driver: Driver) -> Ascent:
         for _ in scheme.run(driver):
             stages[monitor.stage] = (driver.best_value, driver.workspace.best_point.copy())
     except Stop:
+        if monitor.press:
+            raise monitor.press from None
         stages[monitor.stage] = (driver.best_value, driver.workspace.best_point.copy())
     finally:
         monitor.close()

@@ -41,9 +41,9 @@ def run_scheme(task: Task, scheme: Method) -> None:
 
     def check() -> None:
         if driver.average is not None:
-            task.offer(reroute(net, task.potential, driver.average, monitor.poll), task.potential)
+            task.offer(reroute(net, task.potential, driver.average), task.potential)
         else:
-            task.offer(project(net, task.potential, "mg_spek", poll=monitor.poll), task.potential)
+            task.offer(project(net, task.potential, "mg_spek"), task.potential)
 
     checked, improved, gap = 0, 0, math.inf
     try:
@@ -74,7 +74,7 @@ def run_primal_dual(task: Task, scheme: PrimalDual, most: float = math.inf) -> N
 
     def check(flow: Floats) -> None:
         if not task.consider(drained(net, flow), task.potential).feasible:
-            task.consider(reroute(net, None, flow, monitor.poll), task.potential)
+            task.consider(reroute(net, None, flow), task.potential)
         task.stop_if_proved()
 
     try:

@@ -2,7 +2,8 @@
 
 Numba takes `step` as it is written, with a named tuple of the rule's fields in place of `self`. The built-in
 rules are compiled at once and cached on disk. One's own is compiled when a run is long enough to repay that,
-and only if its compiled step gives what the Python one does.
+and only if `faithfulness.py` finds that it must mean the same. Even then Python has the last word: it repeats
+a step now and then, and takes over any stretch that ends in an error or an overflow.
 """
 
 import contextlib
@@ -19,9 +20,11 @@ import numpy as np
 
 from qmcf._support.jit import Floats, kernel, with_globals
 from qmcf.dual import oracle, rules
+from qmcf.dual.faithfulness import LARGEST, Unfaithful, check_typed_code, largest_whole
 from qmcf.dual.rules import Rule
 
 PLAIN = (bool, int, float, str, type(None), np.generic)
+SPOT_CHECK = 1000  # iterations between two steps that are taken both ways
 
 
 def _loop(
@@ -60,88 +63,159 @@ IS_OWN = False
 class CompiledRule:
     """The kernels for one `step` function, which every rule that has it shares."""
 
-    def __init__(self, rule: Rule, names: tuple[str, ...]) -> None:
-        self._kind, self._names = type(rule), names
-        self.is_built_in = getattr(self._kind.step, "__module__", None) == rules.__name__
+    def __init__(self, rule: Rule, names: tuple[str, ...], is_built_in: bool) -> None:
+        self._kind, self._names, self.is_built_in = type(rule), names, is_built_in
         self.obstacle = ""
-        """Why it cannot be compiled, once that is known."""
-        self.python_iterations = 0
+        """Why it stays in Python, once that is known."""
+        self.python_iterations = self._unchecked = 0
         self._proved: set[Any] = set()
+        self._read: set[Any] = set()
         self._loops: dict[bool, Any] = {}
         self._fields: Any = None
+        self._step: Any = None
         self._lock = threading.Lock()
 
     def is_ready(self, rule: Rule, state: Any) -> bool:
-        return bool(self._proved) and self._types(rule, state) in self._proved
+        return self.is_built_in or (bool(self._proved) and self._types(rule, state) in self._proved)
 
     def prepare(self, rule: Rule, arcs: oracle.Arcs, workspace: oracle.Workspace, state: Any) -> bool:
-        """Compile for these types, unless `obstacle` comes to say why not."""
+        """Compile one's own rule for these types, unless `obstacle` comes to say why not."""
         with self._lock:
             try:
-                types = self._types(rule, state)
-                if types is None:
-                    raise TypeError("its state and fields must be numbers, arrays or tuples of those")
-                if not self.is_built_in:
-                    self._compare(rule, arcs, workspace, state)
-                self._proved.add(types)
+                if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+                    raise Unfaithful("Numba is switched off")
+                if (types := self._types(rule, state)) is None:
+                    raise Unfaithful(
+                        "its state and fields must be floats, small whole numbers, arrays or tuples"
+                    )
+                after = self._step_both_ways(rule, arcs, workspace, state)
+                self._proved |= {types, self._types(rule, after)} - {None}
             except Exception as error:  # whatever Numba dislikes, Python can still run it
-                lines = [line.strip() for line in str(error).splitlines() if line.strip()]
-                causes = [line for line in lines if not line.startswith("Failed in")]
-                self.obstacle = (causes or [type(error).__name__])[0]
+                self._give_up(error)
         return not self.obstacle
 
     def run(
+        self, rule: Rule, arcs: oracle.Arcs, workspace: oracle.Workspace, state: Any, trace: Floats
+    ) -> tuple[int, Any]:
+        """As `_loop`. A count of 0 says that nothing has changed, and that Python is to take these steps."""
+        if self.is_built_in:
+            return self._call(rule, arcs, workspace, state, trace)
+        before = _copied(workspace[:3])
+        try:
+            count, after = self._call(rule, arcs, workspace, _copied(state), trace)
+            if math.isfinite(trace[count - 1, 0]) and largest_whole(after) <= LARGEST:
+                self._unchecked += count
+                if self._unchecked >= SPOT_CHECK:
+                    self._step_both_ways(rule, arcs, workspace, after)
+                return count, after
+        except Exception as error:
+            self._give_up(error)
+        for array, saved in zip(workspace, before, strict=False):
+            array[:] = saved
+        return 0, state
+
+    def _give_up(self, error: Exception) -> None:
+        lines = [line.strip() for line in str(error).splitlines() if line.strip()]
+        causes = [line for line in lines if not line.startswith("Failed in")]
+        self.obstacle = (causes or [type(error).__name__])[0]
+
+    def _call(
         self, rule: Rule, arcs: oracle.Arcs, workspace: oracle.Workspace, state: Any, trace: Floats
     ) -> Any:
         with oracle.threads_for(workspace) as threaded:
             return self._loop(threaded)(arcs, workspace, self._values(rule), state, trace)
 
     def _values(self, rule: Rule) -> tuple[Any, ...]:
-        return tuple(
-            float(getattr(rule, n)) if self.is_built_in or n == "alpha" else getattr(rule, n)
-            for n in self._names
-        )
+        given = (getattr(rule, name) for name in self._names)
+        return tuple(map(float if self.is_built_in else _read_only, given))
 
     def _types(self, rule: Rule, state: Any) -> Any:
-        if self.is_built_in and self._kind.start.__module__ == rules.__name__ and self._proved:
-            return next(iter(self._proved))
         try:
-            types = numba.typeof((self._values(rule), state))
-        except (ValueError, TypeError, numba.TypingError):
+            given = self._values(rule), state
+            types = _type_key(given)
+        except (AttributeError, TypeError):
             return None
-        return None if "reflected" in str(types) else types  # a list would be copied at every call
+        return types if largest_whole(given) <= LARGEST else None
 
     def _loop(self, threaded: bool) -> Any:
         if threaded not in self._loops:
             self._fields = self._fields or namedtuple("Fields", self._names)
-            jit = numba.njit(error_model="numpy", boundscheck=not self.is_built_in, no_cfunc_wrapper=True)  # type: ignore[call-overload]
+            # An error in one's own step has to be raised, as in Python, so that Python is asked.
+            strict = {} if self.is_built_in else {"boundscheck": True, "error_model": "python"}
+            self._step = self._step or kernel(self._kind.step, cached=False, nogil=False, **strict)
             names = {
                 "Fields": self._fields,
                 "evaluate": oracle.evaluate_on_threads if threaded else oracle.evaluate,
-                "step": jit(self._kind.step),
-                "last_size": jit(self._kind._last_size),
+                "step": self._step,
+                "last_size": kernel(size_of(self._kind), cached=False),
                 "IS_OWN": not self.is_built_in,
             }
             loop = with_globals(_loop, names, f"loop_{self._kind.step.__qualname__}_{threaded}")
-            self._loops[threaded] = (
-                kernel(loop) if self.is_built_in else numba.njit(nogil=True, error_model="numpy")(loop)
-            )
+            self._loops[threaded] = kernel(loop, cached=self.is_built_in)
         return self._loops[threaded]
 
-    def _compare(self, rule: Rule, arcs: oracle.Arcs, workspace: oracle.Workspace, state: Any) -> None:
-        """Numba has its own integers and random numbers, and prints and warns in its own way."""
-        if unfit := {"random", "print", "warn"} & set(self._kind.step.__code__.co_names):
-            raise TypeError(f"it uses {unfit.pop()}")
-        trial, nodes = copy.deepcopy(workspace), len(workspace.point)
-        value, _ = oracle.evaluate(arcs, trial)
-        g = trial.subgradient[0, :nodes].copy()
-        expected = np.asarray(copy.deepcopy(rule).step(trial.point.copy(), value, g, copy.deepcopy(state))[0])
-        with warnings.catch_warnings(action="ignore"):
-            _, after = self.run(copy.deepcopy(rule), arcs, trial, copy.deepcopy(state), np.empty((1, 3)))
-        scale = 1e-9 * np.abs(expected - workspace.point).max(initial=0.0) + 1e-14 * np.abs(expected)
-        if not (np.abs(trial.point - expected) <= scale).all():
-            raise ValueError("its compiled step gives another point than the Python one")
-        self._proved.add(self._types(rule, after))
+    def _step_both_ways(self, rule: Rule, arcs: oracle.Arcs, workspace: oracle.Workspace, state: Any) -> Any:
+        """Compare one step, on copies, and give the state after it."""
+        trial, self._unchecked = _copied(workspace), 0
+        with warnings.catch_warnings(action="ignore") if not self._proved else contextlib.nullcontext():
+            _, after = self._call(rule, arcs, trial, _copied(state), row := np.empty((1, 3)))
+        # Only then is the Python step tried, which might otherwise print, or use up a random number.
+        for types in set(self._step.compiled.overloads) - self._read:
+            if self._kind.step.__module__ != rules.__name__:
+                check_typed_code(self._kind.step, self._step.compiled.overloads[types].type_annotation)
+            self._read.add(types)
+        if math.isfinite(value := float(row[0, 0])):
+            mu, g = workspace.point, trial.subgradient[0, : len(workspace.point)]
+            expected = copy.copy(rule).step(mu.copy(), value, g.copy(), _copied(state))
+            if not _is_close((trial.point, after), (np.asarray(expected[0]), expected[1]), (mu, state)):
+                raise Unfaithful("its compiled step gives another point or state than the Python one")
+        return after
+
+
+def size_of(kind: type[Rule]) -> Any:
+    """The function that reads the last step's size from the state, which only our own `step` lays out."""
+    return kind._last_size if getattr(kind.step, "__module__", None) == rules.__name__ else Rule._last_size
+
+
+def _type_key(value: Any) -> Any:
+    """What decides how a value is compiled. A list, for one, would be copied at every call."""
+    if isinstance(value, tuple):
+        return type(value), *map(_type_key, value)
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim, value.flags.c_contiguous
+    if not isinstance(value, PLAIN):
+        raise TypeError
+    return float if isinstance(value, float) else type(value)
+
+
+def _copied(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple.__new__(type(value), map(_copied, value))
+    return value.copy() if isinstance(value, np.ndarray) else value
+
+
+def _read_only(value: Any) -> Any:
+    """A step that writes to a field then fails to compile. It could not be taken back."""
+    if isinstance(value, tuple):
+        return tuple.__new__(type(value), map(_read_only, value))
+    if isinstance(value, np.ndarray):
+        value = value.view()
+        value.flags.writeable = False
+    return value
+
+
+def _is_close(found: Any, expected: Any, before: Any) -> bool:
+    """Whether two results differ only by rounding, beside their own size and the change from `before`."""
+    if isinstance(expected, tuple):
+        earlier = before if isinstance(before, tuple) and len(before) == len(expected) else expected
+        return len(found) == len(expected) and all(map(_is_close, found, expected, earlier))
+    if np.array_equal(found, expected):
+        return True
+    if np.shape(found) != np.shape(expected) or np.asarray(expected).dtype.kind != "f":
+        return False
+    with np.errstate(all="ignore"):
+        change = np.abs(expected - before).max() if np.shape(before) == np.shape(expected) else 0.0
+        return bool(np.allclose(found, expected, 1e-12, 1e-9 * np.nan_to_num(change), equal_nan=True))
 
 
 _known: dict[Any, CompiledRule] = {}
@@ -152,16 +226,23 @@ def compiled_form(rule: Rule) -> CompiledRule:
     kind = type(rule)
     code = getattr(kind.step, "__code__", None)
     names = tuple(n for n in dict.fromkeys(["alpha", *(code.co_names if code else ())]) if _is_field(rule, n))
-    is_ours = getattr(kind.step, "__module__", None) == rules.__name__
-    key = kind.step, code, kind.start, kind._last_size, names, None if is_ours else _surroundings(kind.step)
+    is_built_in = (
+        kind.step not in (rules.ConjugateAscent.step, Rule.step)
+        and all(
+            getattr(getattr(kind, name), "__module__", None) == rules.__name__
+            for name in ("step", "start", "_last_size")
+        )
+        and all(name in names for name in (code.co_names if code else ()) if hasattr(rule, name))
+    )
+    key = kind.step, code, kind.start, kind._last_size, names, is_built_in or _surroundings(kind.step)
+    if "step" in getattr(rule, "__dict__", ()) or not isinstance(kind.step, FunctionType):
+        form = CompiledRule(rule, names, False)
+        form.obstacle = "its step is not a plain method"
+        return form
     if key not in _known:
         if len(_known) > 200:  # a notebook's cell may define its rule again and again
             _known.clear()
-        _known[key] = CompiledRule(rule, names)
-    if "step" in getattr(rule, "__dict__", ()) or not isinstance(kind.step, FunctionType):
-        form = CompiledRule(rule, names)
-        form.obstacle = "its step is not a plain method"
-        return form
+        _known[key] = CompiledRule(rule, names, is_built_in)
     return _known[key]
 
 

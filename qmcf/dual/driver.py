@@ -10,7 +10,7 @@ from qmcf._support.checks import vector
 from qmcf._support.errors import InputError
 from qmcf._support.jit import Floats
 from qmcf.dual import oracle
-from qmcf.dual.compilation import CompiledRule, compiled_form
+from qmcf.dual.compilation import CompiledRule, compiled_form, size_of
 from qmcf.dual.lagrangian import Lagrangian
 from qmcf.dual.rules import Rule
 from qmcf.monitor import Monitor, Stop
@@ -19,6 +19,7 @@ from qmcf.solution import Status
 SLICE = 20_000_000  # arcs and nodes visited in one call of the kernel: a twentieth of a second or so
 
 LONG_RUN = 100_000  # iterations, which take about as long in Python as compiling a rule does
+PYTHON_PIECE = 1000  # iterations in Python between two looks at whether to compile
 
 
 class Progress(NamedTuple):
@@ -50,7 +51,7 @@ class Driver:
         self.rule: Rule = Rule()
         self._state: Any = None
         self._form: CompiledRule | None = None
-        self._is_compiled = False
+        self._is_compiled = self._is_doubted = self._has_stepped = False
         oracle.evaluate(dual._arcs, self.workspace)
 
     @property
@@ -63,65 +64,91 @@ class Driver:
         self.monitor.next_stage()
         if from_best:
             self.workspace.point[:] = self.workspace.best_point
-        self.rule, self._state, self._is_compiled = rule, rule.start(self.dual), False
+        self.rule, self._state = rule, rule.start(self.dual)
+        self._is_compiled = self._is_doubted = self._has_stepped = False
         self._form = self._form or compiled_form(rule)
 
     def advance(self, iterations: int) -> Progress:
         """Go on with the current stage."""
         before, noise, last = self.best_value, 0.0, self.best_value
         while iterations > 0:
-            self._is_compiled = self._is_compiled or self._compile()
-            if self._is_compiled:
-                trace = self.run_slice(self._run_kernel, iterations)
-            else:
-                trace = self.run_slice(self._run_python, min(iterations, 1000))
-            iterations -= len(trace)
-            if not math.isfinite(last := float(trace[-1, 0])):
+            values = self._run_stretch(min(iterations, self._slice_length()))
+            self._stop_at_target()
+            iterations -= len(values)
+            if not math.isfinite(last := float(values[-1])):
                 return Progress(self.best_value - before, math.inf, math.inf)
             with np.errstate(over="ignore"):
-                late = trace[len(trace) // 2 :, 0]
+                late = values[len(values) // 2 :]
                 noise = float((np.maximum.accumulate(late) - late).mean())
         return Progress(self.best_value - before, noise, self.best_value - last)
 
-    def run_slice(self, iterate: Callable[[Floats], int], wanted: int) -> Floats:
-        """Let `iterate` fill rows of L, norm and step, for a short while; record them, and give them."""
+    def run_slice(self, iterate: Callable[[Floats], int], wanted: int) -> None:
+        """Let `iterate` fill rows of L, norm and step, for a short while, and record them."""
+        self._record(iterate, min(self._slice_length(), wanted))
+        self._stop_at_target()
+
+    def _slice_length(self) -> int:
         most = max(1, SLICE // (len(self.dual._arcs.head) + 4 * len(self.workspace.point) + 100))
-        if self._target < math.inf:  # short slices at first bound the iterations that run past it
-            most = min(most, 8 + self.monitor.iterations // 50)
-        trace, since = np.empty((self.monitor.allowance(min(most, wanted)), 3)), self.monitor.seconds
-        trace = trace[: iterate(trace)]
-        self.monitor.log_many(trace, since)
+        # Short slices at first bound the iterations that run past a target.
+        return min(most, 8 + self.monitor.iterations // 50) if self._target < math.inf else most
+
+    def _stop_at_target(self) -> None:
         if self.best_value >= self._target:
             raise Stop(Status.OPTIMAL)
-        return trace
+
+    def _record(self, iterate: Callable[[Floats], int], wanted: int) -> Floats:
+        trace, since = np.empty((self.monitor.allowance(wanted), 3)), self.monitor.seconds
+        trace = trace[: iterate(trace)]
+        if len(trace):
+            self.monitor.log_many(trace, since)
+        return trace[:, 0]
+
+    def _run_stretch(self, wanted: int) -> Floats:
+        """L for so many iterations. Python takes them in pieces, which must not change what a scheme sees."""
+        wanted, pieces = self.monitor.allowance(wanted), []
+        while wanted:
+            self._is_compiled = self._is_compiled or self._compile()
+            if self._is_compiled:
+                values = self._record(self._run_kernel, wanted)
+            else:
+                values = self._record(self._run_python, min(wanted, PYTHON_PIECE if self._has_stepped else 1))
+            pieces.append(values)
+            wanted = wanted - len(values) if np.isfinite(values[-1:]).all() else 0
+        return np.concatenate(pieces)
 
     def _compile(self) -> bool:
         """Whether the rule can run compiled from here on, without keeping a short run waiting."""
         form, done = self._form, self.monitor.iterations
         assert form is not None
-        is_long = (done >= 1000 and self.planned >= LONG_RUN) or (
+        is_long = (done >= PYTHON_PIECE and self.planned >= LONG_RUN) or (
             done >= LONG_RUN / 5 and form.python_iterations >= LONG_RUN
         )
-        ready = not form.obstacle and (
+        # A state's first step may change its type, as from 0 to an array.
+        ready = not (form.obstacle or self._is_doubted) and (
             form.is_ready(self.rule, self._state)
             or (
-                (form.is_built_in or is_long)
+                is_long
+                and self._has_stepped
                 and form.prepare(self.rule, self.dual._arcs, self.workspace, self._state)
             )
         )
-        self.engine = (
-            "compiled" if ready else f"Python: {form.obstacle or 'the run is too short to repay compiling'}"
+        reason = (
+            "a number in it overflowed" if self._is_doubted else "the run is too short to repay compiling"
         )
+        self.engine = "compiled" if ready else f"Python: {form.obstacle or reason}"
         return ready
 
     def _run_kernel(self, trace: Floats) -> int:
         assert self._form is not None
         count, self._state = self._form.run(self.rule, self.dual._arcs, self.workspace, self._state, trace)
+        if not count:
+            self._is_compiled, self._is_doubted = False, True
         return count
 
     def _run_python(self, trace: Floats) -> int:
         assert self._form is not None
         workspace, nodes, deadline = self.workspace, len(self.workspace.point), self.monitor.seconds + 0.05
+        last_size = size_of(type(self.rule))
         for k in range(len(trace)):
             self._form.python_iterations += 1
             value, norm = oracle.evaluate(self.dual._arcs, workspace)
@@ -136,6 +163,7 @@ class Driver:
                     f"{type(self.rule).__name__}.step must return a pair: the next mu and the state"
                 )
             workspace.point[:], self._state = vector("the mu that step returned", result[0], nodes), result[1]
+            trace[k, 2], self._has_stepped = last_size(self.rule, self._state), True
             if self.monitor.seconds > deadline:
                 return k + 1
         return len(trace)

@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qmcf._support.arithmetic import Decimals, decimals, digits
+from qmcf._support.checkpoints import checkpoint
 from qmcf._support.jit import Floats
 from qmcf.graph.connectivity import spanning_forest
 from qmcf.problem import Network
@@ -196,6 +197,7 @@ def _solve_laplacian(weight: dict[int, dict[int, Decimal]], rhs: dict[int, Decim
             eliminated.append((v, star, total))
             earlier: list[int] = []
             for a in star:
+                checkpoint()
                 del weight[a][v]
                 share = star[a] / total
                 rhs[a] += share * rhs[v]

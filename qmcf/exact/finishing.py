@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from qmcf._support.arithmetic import Decimals
+from qmcf._support.checkpoints import checkpoint
 from qmcf._support.jit import Floats, Ints
 from qmcf.balance import balance_of
 from qmcf.exact.active_set import Ray, solve_in_decimals
@@ -44,7 +45,7 @@ def finish(task: Task, scales: Scales, method: Method) -> None:
 
     task.use("active set")
     try:
-        flow, potential = solve_in_decimals(net, exactly_feasible_flow(net, near, task.monitor.poll), step)
+        flow, potential = solve_in_decimals(net, exactly_feasible_flow(net, near), step)
     except Ray as ray:
         arcs, directions = (np.array([*map(int, column)]) for column in (ray.moves, ray.moves.values()))
         raise Unbounded(task.feasible_flow(), _in_order(net, arcs, directions)) from None
@@ -55,7 +56,7 @@ def finish(task: Task, scales: Scales, method: Method) -> None:
         _offer_rounded(task, clean, potential)
     nearest = _offer_rounded(task, near, potential)
     # A shortfall that is small enough to forgive can still be too dear to ignore. It is then the answer.
-    exactly_feasible_flow(net, near, task.monitor.poll, lenient=False)
+    exactly_feasible_flow(net, near, lenient=False)
     if nearest.certificate.feasible and not task.is_proved:
         task.best = nearest
         raise Stop(Status.STALLED, UNPROVED)
@@ -74,7 +75,7 @@ def _offer_rounded(task: Task, flow: Floats, exact: Decimals) -> Answer:
     """End the run if some float potentials prove this flow; or else give the answer that came nearest."""
     excess, answers = balance_of(task.given, flow).excess, []
     for potential in float_potentials(task.given, flow, exact, task.tol):
-        task.monitor.poll()
+        checkpoint()
         answers.append(answer := task.keep(flow, potential))
         if not answer.certificate.feasible:
             break

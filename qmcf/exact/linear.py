@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qmcf._support.checkpoints import checkpoint
 from qmcf._support.jit import Floats
 from qmcf.exact.sampling import sampled_potentials
 from qmcf.exact.working_set import WorkingSet
@@ -19,7 +20,7 @@ from qmcf.task import Task
 
 SMALL = 20_000  # arcs, up to which simplex has finished before anything else has set up
 DENSE = 5  # arcs for each node, from which a warm start picks a working set
-LEAST_SLICES = 10
+LEAST_SLICES = 20
 SIMPLEX_WORK = 1200  # for each arc and node; most networks need far less, and a long or wide grid far more
 
 Lattice = Callable[[Task], tuple[Floats, Floats] | None]
@@ -68,9 +69,7 @@ def sift(task: Task, net: Network, flow: Floats | None = None, guess: Floats | N
         subset = working.net
         # Cost scaling fills arcs to their bounds, so these should be no larger than they need be.
         ends = np.minimum(subset.supply[subset.tail], -subset.supply[subset.head])
-        start = nearly_optimal(
-            subset._replace(upper=np.minimum(subset.upper, ends)), guess, task.monitor.poll
-        )
+        start = nearly_optimal(subset._replace(upper=np.minimum(subset.upper, ends)), guess)
         simplex = Simplex(subset, *start)
     else:
         task.use("working set", "simplex")
@@ -92,7 +91,7 @@ def _solve_sample(task: Task, sample: Network) -> Floats | None:
         return sifted.potential
     simplex = Simplex(sample)
     for _ in simplex.pivots():
-        task.monitor.poll()
+        checkpoint()
     return simplex.potential()
 
 

@@ -9,8 +9,8 @@ After Gleixner, Steffy and Wolter, "Iterative refinement for linear programming"
 
 import numpy as np
 
-from qmcf._support.arithmetic import Decimals, decimals, digits
-from qmcf._support.jit import Floats
+from qmcf._support.arithmetic import Decimals, decimals, digits, floats, in_batches
+from qmcf._support.jit import Floats, Ints
 from qmcf.balance import balance_of
 from qmcf.exact.parts import Method, solve_part
 from qmcf.exact.scales import Scales
@@ -57,13 +57,12 @@ def refine(task: Task, scales: Scales, method: Method) -> tuple[list[Floats], De
     net = task.given
     flow = task.feasible_flow() if task.best is None else task.best.flow
     shift = np.zeros(len(net.supply)) if task.best is None else task.best.potential
-    cost, quadratic, potential = decimals(net.cost), decimals(net.quadratic), decimals(0 * shift)
+    potential = decimals(0 * shift)
     least, idle = np.inf, 0
     while True:
         with digits():
             potential = potential + decimals(shift)
-            tension = potential[net.tail] - potential[net.head]
-            slope = (cost + tension + quadratic * decimals(flow)).astype(float)
+        slope = floats(exact_slopes(net, flow, potential))
         blur = _blur(net, flow)
         gain = _gains(net, flow, slope, blur, 0.0)
         worst = float(gain.max(initial=0.0))
@@ -75,6 +74,16 @@ def refine(task: Task, scales: Scales, method: Method) -> tuple[list[Floats], De
                 worst <= RESOLVED * scales.ordinary,
             )
         flow, shift = _improve(task, flow, slope, gain, blur, method)
+
+
+def exact_slopes(net: Network, flow: Floats, potential: Decimals) -> Decimals:
+    """Each arc's marginal reduced cost."""
+
+    def slopes(tail: Ints, head: Ints, cost: Floats, quadratic: Floats, x: Floats) -> Decimals:
+        return decimals(cost) + decimals(quadratic) * decimals(x) + potential[tail] - potential[head]
+
+    with digits():
+        return in_batches(slopes, net.tail, net.head, net.cost, net.quadratic, flow)
 
 
 def _blur(net: Network, flow: Floats) -> float:

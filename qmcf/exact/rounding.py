@@ -11,10 +11,12 @@ from decimal import Decimal
 
 import numpy as np
 
-from qmcf._support.arithmetic import EPSILON, Decimals, decimals, digits
+from qmcf._support.arithmetic import EPSILON, Decimals, decimals, digits, floats, in_batches
+from qmcf._support.checkpoints import checkpoint
 from qmcf._support.jit import Floats, Ints
 from qmcf.balance import balance_of, largest_by
 from qmcf.certificate import score
+from qmcf.exact.refinement import exact_slopes
 from qmcf.graph.distances import Edges
 from qmcf.problem import Network, components_of
 from qmcf.reach import reach_of, tie_of
@@ -28,7 +30,7 @@ def float_potentials(net: Network, flow: Floats, exact: Decimals, tol: float) ->
     unit = max(1.0, abs(score(net, flow, np.zeros(nodes)).objective))
     budget = tol * unit / (4 * max(1, len(flow)))  # of slack, for each arc
     faithful = _Ranges(net, flow, exact, *np.zeros((2, len(flow))))
-    for reach in (np.full(nodes, np.inf), reach_of(net, flow, exact.astype(float))):
+    for reach in (np.full(nodes, np.inf), reach_of(net, flow, floats(exact))):
         room = (np.minimum(bound, reach[net.tail]) for bound in (net.upper - flow, flow - net.lower))
         leeway = [_leeway(net, way, budget) for way in room]
         marginal = net.cost + net.quadratic * flow
@@ -80,18 +82,14 @@ class _Ranges:
         self._out: list[list[tuple[int, Decimal]]] = [[] for _ in exact]
         self._into: list[list[tuple[int, Decimal]]] = [[] for _ in exact]
         with digits():
-            g = (
-                decimals(net.cost)
-                + decimals(net.quadratic) * decimals(flow)
-                + exact[net.tail]
-                - exact[net.head]
-            )
+            g = exact_slopes(net, flow, exact)
             ways = (
-                (net.tail, net.head, g + decimals(up), flow < net.upper),
-                (net.head, net.tail, decimals(down) - g, flow > net.lower),
+                (net.tail, net.head, in_batches(np.add, g, decimals(up)), flow < net.upper),
+                (net.head, net.tail, in_batches(np.subtract, decimals(down), g), flow > net.lower),
             )
             for start, end, spare, has_room in ways:
                 for v, w, length in zip(*(x[has_room].tolist() for x in (start, end, spare)), strict=True):
+                    checkpoint()
                     self._out[v].append((w, max(length, Decimal(0))))
                     self._into[w].append((v, max(length, Decimal(0))))
 
@@ -102,7 +100,7 @@ class _Ranges:
             below[anchors] = self._exact[anchors]
             least = self._exact - _dijkstra(self._into, below)
             shift = _dijkstra(self._out, np.maximum(least, 0) - self._exact)
-            self.last = (self._exact + shift).astype(float)
+            self.last = floats(self._exact + shift)
             return self.last
 
 
@@ -113,6 +111,7 @@ def _dijkstra(edges: list[list[tuple[int, Decimal]]], start: Decimals) -> Decima
     while queue:
         d, v = heapq.heappop(queue)
         if d == distance[v]:
+            checkpoint()
             for w, length in edges[v]:
                 if d + length < distance[w]:
                     distance[w] = d + length

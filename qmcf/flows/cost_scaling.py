@@ -8,11 +8,11 @@ are slow. So "auto" runs two or three phases from guessed potentials, and lets s
 Goldberg, "An efficient implementation of a scaling minimum-cost flow algorithm".
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from qmcf._support.checkpoints import checkpoint
 from qmcf._support.jit import Floats, Ints, kernel, signed
 from qmcf.flows.residual import Residual, WholeNetwork
 from qmcf.problem import Network
@@ -31,7 +31,7 @@ class _Queue(NamedTuple):
     """The ring's front and its length."""
 
 
-def nearly_optimal(net: Network, guess: Floats, poll: Callable[[], None]) -> tuple[Floats, Floats]:
+def nearly_optimal(net: Network, guess: Floats) -> tuple[Floats, Floats]:
     """A flow and potentials whose gains are small beside a typical arc's reduced cost under the guess.
 
     The flow may be left off balance, as it must be if the network is infeasible.
@@ -47,7 +47,7 @@ def nearly_optimal(net: Network, guess: Floats, poll: Callable[[], None]) -> tup
         eps = int(np.clip(typical / divisor, 1, -LOWEST // (16 * nodes)))
         _begin_phase(graph, queue, eps)
         for _ in range(UPDATES):
-            poll()
+            checkpoint()
             _discharge(graph, queue, eps, 8 * len(net.cost))
             if not queue.state[1]:
                 break

@@ -1,11 +1,11 @@
 """A feasible flow, or the set of nodes that proves there is none."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from qmcf._support.arithmetic import WHOLE, Decimals, decimals, digits, sums_by
+from qmcf._support.arithmetic import WHOLE, Decimals, decimals, digits, floats, sums_by
+from qmcf._support.checkpoints import checkpoint
 from qmcf._support.jit import Bools, Floats, Ints, kernel
 from qmcf.balance import (
     BALANCE,
@@ -17,7 +17,6 @@ from qmcf.balance import (
     rest_flow,
 )
 from qmcf.flows.maxflow import route
-from qmcf.monitor import never
 from qmcf.problem import Network, components_of
 from qmcf.solution import Cut
 
@@ -58,13 +57,13 @@ def balanced(net: Network) -> Network:
     return net._replace(supply=net.supply - np.bincount(keeper, sums, nodes))
 
 
-def feasible_flow(net: Network, poll: Callable[[], None] = never, near: Floats | None = None) -> Floats:
+def feasible_flow(net: Network, near: Floats | None = None) -> Floats:
     """Any feasible flow. Floats nearly always find it, or a cut that is clear of all doubt."""
     evened, flow = balanced(net), rest_flow(net) if near is None else np.clip(near, net.lower, net.upper)
-    _refute(net, route(net, flow, balance_of(evened, flow).excess, poll))
+    _refute(net, route(net, flow, balance_of(evened, flow).excess))
     if is_balanced(net, flow, balance_of(net, flow)):
         return flow
-    return exactly_feasible_flow(net, flow, poll).astype(float)
+    return floats(exactly_feasible_flow(net, flow))
 
 
 def refute_by_level_sets(net: Network, potential: Floats) -> None:
@@ -99,9 +98,7 @@ def _lack_by_level(net: Network, rank: Ints) -> Floats:
     return np.cumsum(lack)
 
 
-def exactly_feasible_flow(
-    net: Network, near: Floats, poll: Callable[[], None], lenient: bool = True
-) -> Decimals:
+def exactly_feasible_flow(net: Network, near: Floats, lenient: bool = True) -> Decimals:
     """A flow that balances exactly if any does, and otherwise leaves only what each node may keep.
 
     Unless `lenient`, that is only rounding. What nodes keep goes to one more node, along arcs whose
@@ -113,11 +110,12 @@ def exactly_feasible_flow(
     with digits():
         flow, excess = decimals(np.append(near, np.zeros(nodes))), decimals(np.append(net.supply, 0.0))
         np.subtract.at(excess, tail, flow)
+        checkpoint()
         np.add.at(excess, head, flow)
         excess[nodes] = -excess.sum()
         for allowed in _allowances(net, components_of(net), lenient):
             lower, upper = decimals(np.append(net.lower, -allowed)), decimals(np.append(net.upper, allowed))
-            starved = route(net._replace(tail=tail, head=head, lower=lower, upper=upper), flow, excess, poll)
+            starved = route(net._replace(tail=tail, head=head, lower=lower, upper=upper), flow, excess)
             if not excess.any():
                 return flow[:arcs]
     inside = starved[:nodes] != starved[nodes]

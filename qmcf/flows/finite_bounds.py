@@ -1,6 +1,5 @@
 """From the user's bounds to finite ones, which is what every method sees."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from qmcf._support.jit import Floats, inline_kernel, kernel
 from qmcf.certificate import arc_minimiser
 from qmcf.flows.pricing import OpenDirections
-from qmcf.monitor import never
 from qmcf.problem import Network
 from qmcf.solution import Cycle
 
@@ -25,7 +23,7 @@ class Bounded(NamedTuple):
     """Flows may be so much larger than the supplies that their rounding could hide a shortfall."""
 
 
-def with_finite_bounds(net: Network, poll: Callable[[], None] = never) -> Bounded | Cycle:
+def with_finite_bounds(net: Network) -> Bounded | Cycle:
     """Replace infinite and huge bounds by ones that an optimal flow stays clear of, or find a cycle.
 
     Take any potentials with a finite L. An optimal flow differs from x(mu) by paths and cycles, and the
@@ -36,7 +34,7 @@ def with_finite_bounds(net: Network, poll: Callable[[], None] = never) -> Bounde
     limit = HUGE * scale
     while widest > limit:
         potential, directions = np.zeros(len(net.supply)), OpenDirections(net, limit)
-        if cycle := directions.lower(potential, poll):
+        if cycle := directions.lower(potential):
             room = np.where(cycle.directions > 0, net.upper[cycle.arcs], -net.lower[cycle.arcs]).min()
             if room == np.inf:
                 return cycle

@@ -3,19 +3,17 @@
 It serves the projections, where the paper uses Edmonds and Karp's, and it decides feasibility.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
+from qmcf._support.checkpoints import checkpoint
 from qmcf._support.jit import Bools, Floats, Ints, inline_kernel, kernel, signed, uncompiled
 from qmcf.graph.connectivity import adjacency
-from qmcf.monitor import never
 from qmcf.problem import Network
 
+PATH_WORK = 10_000_000  # arcs on one phase's paths, after which it starts afresh: about a tenth of a second
 
-def route(
-    net: Network, flow: Floats, excess: Floats, poll: Callable[[], None] = never, dust: float = 0.0
-) -> Bools:
+
+def route(net: Network, flow: Floats, excess: Floats, dust: float = 0.0) -> Bools:
     """Move as much excess as the bounds allow, in place. Give the nodes that can still reach a deficit.
 
     An excess or deficit up to `dust` is left alone. Each augmentation empties an arc's room, an excess
@@ -24,9 +22,9 @@ def route(
     """
     slot_start, neighbour, edge = adjacency(len(excess), net.tail, net.head, net.lower < net.upper)
     distance = np.empty(len(excess), np.int32)
-    phase = uncompiled(_phase) if flow.dtype == object else _phase
-    while phase(slot_start, neighbour, edge, net.lower, net.upper, flow, excess, dust, distance):
-        poll()
+    phase, budget = (uncompiled(_phase), PATH_WORK // 1000) if flow.dtype == object else (_phase, PATH_WORK)
+    while phase(slot_start, neighbour, edge, net.lower, net.upper, flow, excess, dust, distance, budget):
+        checkpoint()
     return distance >= 0
 
 
@@ -47,6 +45,7 @@ def _phase(
     excess: Floats,
     dust: float,
     distance: Ints,
+    budget: int,
 ) -> bool:
     nodes = len(excess)
     queue = np.empty(nodes, np.uint32)
@@ -83,6 +82,9 @@ def _phase(
         while depth >= 0 and excess[source] > dust:
             v = path[depth]
             if excess[v] < -dust:
+                if budget < 0:
+                    return True
+                budget -= depth
                 amount = min(excess[source], -excess[v])
                 for i in range(depth):
                     amount = min(amount, _room(edge[cursor[path[i]]], lower, upper, flow))

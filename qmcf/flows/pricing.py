@@ -5,7 +5,6 @@ reduced cost is non-negative along every open direction: a shortest-path problem
 """
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +12,6 @@ import numpy as np
 from qmcf._support.arithmetic import EPSILON
 from qmcf._support.jit import Floats, Ints, kernel
 from qmcf.graph.distances import SCANS, Edges
-from qmcf.monitor import never
 from qmcf.problem import Network, restrict
 from qmcf.reach import tie_of
 from qmcf.solution import Cycle
@@ -27,14 +25,14 @@ class OpenDirections:
     def __init__(self, net: Network, limit: float) -> None:
         self._net, self._limit = net, limit
 
-    def lower(self, potential: Floats, poll: Callable[[], None] = never) -> Cycle | None:
+    def lower(self, potential: Floats) -> Cycle | None:
         """Lower the potentials in place until no open direction gains more than rounding, or give a cycle.
 
         A cycle whose gain is lost in the potentials is left for the certificate to stumble on.
         """
         if not len(_tight_arcs(self._net, self._limit, potential, -5e-324)):
             return None
-        edges = self._edges.negative_cycle(potential, NOISE, poll)
+        edges = self._edges.negative_cycle(potential, NOISE)
         return gainful_cycle(self._net, edges >> 1, 1 - 2 * (edges & 1))
 
     def repaired(self, potential: Floats) -> Floats:

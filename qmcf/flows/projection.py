@@ -4,47 +4,45 @@ A subgradient method calls this at its restarts, to learn how wide the gap is. T
 stand for Edmonds-Karp ("ek"), its shortest-path form ("spek"), and a minimum-norm gradient first ("mg").
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
+from qmcf._support.checkpoints import checkpoint
 from qmcf._support.jit import Floats, Ints
 from qmcf.balance import excess_of
 from qmcf.certificate import minimiser, score
 from qmcf.flows.maxflow import route
 from qmcf.flows.simplex import Simplex
 from qmcf.graph.connectivity import spanning_forest
-from qmcf.monitor import never
 from qmcf.problem import Network, restrict
 
 PROJECTIONS = ("ek", "spek", "mg_ek", "mg_spek")
 
 
-def project(
-    net: Network, potential: Floats, kind: str, eps: float | None = None, poll: Callable[[], None] = never
-) -> Floats:
+def project(net: Network, potential: Floats, kind: str, eps: float | None = None) -> Floats:
     """Make x(mu) feasible on a feasible network with finite bounds. Without `eps`, "mg" tries several."""
     relaxed = minimiser(net, potential)
     if not kind.startswith("mg_"):
         starts: Iterator[Floats] = iter([relaxed])
     elif eps is None:
-        starts = _min_norm_ladder(net, potential, relaxed, poll)
+        starts = _min_norm_ladder(net, potential, relaxed)
     else:
-        starts = iter([min_norm(net, relaxed, np.flatnonzero(tie_margin(net, potential) <= eps), poll)])
+        starts = iter([min_norm(net, relaxed, np.flatnonzero(tie_margin(net, potential) <= eps))])
 
     def finish(flow: Floats) -> Floats:
-        return reroute(net, potential if kind.endswith("spek") else None, flow, poll)
+        return reroute(net, potential if kind.endswith("spek") else None, flow)
 
     return min(map(finish, starts), key=lambda flow: score(net, flow, potential).objective)
 
 
-def reroute(net: Network, potential: Floats | None, flow: Floats, poll: Callable[[], None] = never) -> Floats:
+def reroute(net: Network, potential: Floats | None, flow: Floats) -> Floats:
     """Route a flow's imbalance: cheaply under the potentials, or without them along the fewest arcs."""
     flow = np.clip(flow, net.lower, net.upper)
     if potential is not None:
-        flow = _route_cheaply(net, potential, flow, poll)
+        flow = _route_cheaply(net, potential, flow)
     dust = 1e-15 * max(np.abs(flow).max(initial=0.0), np.abs(net.supply).max(initial=0.0))
-    route(net, flow, excess_of(net, flow), poll, dust)
+    route(net, flow, excess_of(net, flow), dust)
     # What is left of a cancelled flow would be the largest flow of a circulation, and out of balance.
     return np.clip(np.where(np.abs(flow) <= 10 * dust, 0.0, flow), net.lower, net.upper)
 
@@ -55,7 +53,7 @@ def tie_margin(net: Network, potential: Floats) -> Floats:
     return np.where(net.quadratic == 0, np.abs(reduced), np.inf)
 
 
-def min_norm(net: Network, flow: Floats, free: Ints, poll: Callable[[], None] = never) -> Floats:
+def min_norm(net: Network, flow: Floats, free: Ints) -> Floats:
     """The flow of least imbalance, in the 2-norm, that differs from `flow` on the free arcs only.
 
     Fujishige's decomposition finds it exactly: try to level the excess over each component by a max
@@ -68,7 +66,7 @@ def min_norm(net: Network, flow: Floats, free: Ints, poll: Callable[[], None] = 
         component, _ = spanning_forest(len(excess), net.tail, net.head, free)
         level = np.bincount(component, excess)[component] / np.bincount(component)[component]
         moved, surplus = flow[free], excess - level
-        starved = route(part, moved, surplus, poll, dust)
+        starved = route(part, moved, surplus, dust)
         flow[free], excess = moved, surplus + level
         uncut = starved[part.tail] == starved[part.head]
         if uncut.all():
@@ -77,9 +75,7 @@ def min_norm(net: Network, flow: Floats, free: Ints, poll: Callable[[], None] = 
     return flow
 
 
-def _min_norm_ladder(
-    net: Network, potential: Floats, relaxed: Floats, poll: Callable[[], None]
-) -> Iterator[Floats]:
+def _min_norm_ladder(net: Network, potential: Floats, relaxed: Floats) -> Iterator[Floats]:
     """Min-norm flows for a rising eps: those that cut the imbalance sharply, the last three at most."""
     margin = tie_margin(net, potential)
     ranked = np.sort(margin[np.isfinite(margin)])[: 4 * len(potential)]
@@ -88,13 +84,13 @@ def _min_norm_ladder(
     thresholds = ranked[np.append(rungs[1:] != rungs[:-1], True)] if len(ranked) else ranked
     kept, flow, norm = [relaxed], relaxed, np.linalg.norm(excess_of(net, relaxed))
     for eps in thresholds:
-        flow = min_norm(net, flow, np.flatnonzero(margin <= eps), poll)
+        flow = min_norm(net, flow, np.flatnonzero(margin <= eps))
         if (smaller := np.linalg.norm(excess_of(net, flow))) < 0.5 * norm:
             kept, norm = [*kept[-2:], flow], smaller
     return iter(kept)
 
 
-def _route_cheaply(net: Network, potential: Floats, flow: Floats, poll: Callable[[], None]) -> Floats:
+def _route_cheaply(net: Network, potential: Floats, flow: Floats) -> Floats:
     """Route the imbalance at the least first-order cost in the Lagrangian."""
     excess = excess_of(net, flow)
     total = np.abs(excess).sum()
@@ -109,7 +105,7 @@ def _route_cheaply(net: Network, potential: Floats, flow: Floats, poll: Callable
     usable = np.flatnonzero(room > 0)
     simplex = Simplex(restrict(both, usable))
     for _ in simplex.pivots():
-        poll()
+        checkpoint()
     change = np.zeros(len(room))
     change[usable] = simplex.flow()
     return np.clip(flow + change[: len(flow)] - change[len(flow) :], net.lower, net.upper)

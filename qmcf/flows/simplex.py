@@ -22,7 +22,7 @@ from qmcf.flows.spanning_tree import ARTIFICIAL, Tree
 from qmcf.problem import Network
 
 AT_LOWER, AT_UPPER, IDLE = 1, -1, 0  # an idle arc is in the tree, or fixed
-SLICE = 20_000_000  # arcs priced and nodes visited between two looks at the clock
+SLICE = 10_000_000  # arcs priced and nodes visited between two looks at the clock
 SHORTLIST = 30  # arcs that gained at one pivot and are looked at again for the next
 
 MoreArcs = Callable[[Floats], Network | None]

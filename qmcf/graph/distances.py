@@ -8,15 +8,16 @@ a long chain takes one pass: Goldberg and Radzik, "A heuristic improvement of th
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from qmcf._support.arithmetic import decimals, digits, two_sum
-from qmcf._support.jit import Floats, Ints, inline_kernel, kernel, uncompiled
+from qmcf._support.checkpoints import checkpoint
+from qmcf._support.jit import Floats, Ints, inline_kernel, kernel, uncompiled, with_checkpoints
 
 SCANS = 20  # of each node, after which floats that still fall are creeping round a cycle by rounding
+QUICK = 5_000_000  # edges scanned, up to which a search keeps no limit waiting
 
 
 class Edges:
@@ -35,28 +36,26 @@ class Edges:
         """
         return self._run(_relax, self._length, potential, noise, scans)
 
-    def negative_cycle(self, potential: Floats, noise: float, poll: Callable[[], None]) -> Ints:
+    def negative_cycle(self, potential: Floats, noise: float) -> Ints:
         """`descend` to the end. Give the edges of a cycle that seems negative, or none."""
-        return self._to_the_end(_relax, self._length, potential, noise, poll)
+        return self._to_the_end(_relax, self._length, potential, noise)
 
-    def exact_negative_cycle(self, start: Floats, poll: Callable[[], None]) -> Ints:
+    def exact_negative_cycle(self, start: Floats) -> Ints:
         """The same with no rounding at all, and so in plain Python. Good potentials make it short."""
         with digits():
-            return self._to_the_end(uncompiled(_relax), decimals(self._length), decimals(start), 0, poll)
+            return self._to_the_end(uncompiled(_relax), decimals(self._length), decimals(start), 0)
 
-    def _to_the_end(
-        self, relax: Any, length: Any, potential: Any, noise: float, poll: Callable[[], None]
-    ) -> Ints:
+    def _to_the_end(self, relax: Any, length: Any, potential: Any, noise: float) -> Ints:
         scans = float(SCANS)
         while True:
             settled, cycle = self._run(relax, length, potential, noise, scans)
             if settled or len(cycle):
                 return cycle
-            poll()
+            checkpoint()
             scans *= 1.5  # a fresh call forgets the parents, among which a cycle has to form
 
     def _run(self, relax: Any, length: Any, potential: Any, noise: float, scans: float) -> tuple[bool, Ints]:
-        settled, slots = relax(
+        settled, slots = with_checkpoints(relax, scans * len(length) > QUICK)(
             self._slot_start, self._target, length, potential, noise, float(scans * len(potential))
         )
         return settled, self._edge[slots].astype(np.int64)

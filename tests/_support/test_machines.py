@@ -35,6 +35,29 @@ def test_it_runs_without_a_writable_cache():
     )
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        "sys.modules['qmcf._support.kernel_cache'] = None",  # as when a class is gone
+        "import qmcf._support.kernel_cache as k; k.CheckedCache._index_key = None",
+        "import qmcf._support.kernel_cache as k; k._CheckedFiles._dump = None",
+    ],
+)
+def test_numbas_plain_cache_takes_over_if_its_private_classes_change(tmp_path, change):
+    runs = [python(f"import sys; {change}\n{SMALL}", NUMBA_CACHE_DIR=tmp_path) for _ in range(2)]
+    assert runs == [("1", NOTICE), ("1", "")]
+
+
+def test_it_solves_with_numba_switched_off():
+    script = """if True:
+        import qmcf
+        p = qmcf.Problem(tail=[0, 0], head=[1, 1], supply=[3, -3], cost=[1, 0], quadratic=[1, 2])
+        print(qmcf.solve(p).flow.round(3), qmcf.solve(p, "rnm").status)
+        grids = [qmcf.grid_problem(n, singular=s) for n, s in ((4, 0.5), (4, 1), (15, 0.5))]
+        print(*(qmcf.solve(grid, progress=False).status for grid in grids))"""
+    assert python(script, NUMBA_DISABLE_JIT=1) == ("[1.667 1.333] optimal\noptimal optimal optimal", "")
+
+
 def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path):
     python(SMALL, NUMBA_CACHE_DIR=tmp_path)
     for pattern, damage in (
@@ -62,13 +85,12 @@ from qmcf.graph import connectivity
 
 p, acts = qmcf.netgen(), []
 qmcf.solve(p, qmcf.Nesterov(), max_iter=5)
-fresh = kernel(with_globals(connectivity.is_shallow.py_func, {}, "fresh"))
-fresh._cache.disable()
+fresh = kernel(with_globals(connectivity.components.py_func, {}, "fresh"), cached=False)
 
 class Rule(qmcf.Rule):
     alpha = 1.0
     def step(self, mu, value, g, state):
-        fresh(p.nodes, p.tail, p.head, 3)
+        fresh(p.nodes, p.tail, p.head, p.cost > 0)
         return mu + g, state
 
 class Listener(event.Listener):
@@ -123,7 +145,10 @@ print(os.wait()[1])
     assert python(script, NUMBA_NUM_THREADS=2, OMP_NUM_THREADS=2)[0] == "5\n0"
 
 
-@pytest.mark.skipif(shutil.which("make") is None, reason="make is not installed")
+needs_make = pytest.mark.skipif(not shutil.which("make") or os.name != "posix", reason="needs make and sh")
+
+
+@needs_make
 def test_make_works_in_a_folder_with_a_space(tmp_path):
     folder = tmp_path / "my work"
     (folder / ".venv" / "bin").mkdir(parents=True)
@@ -132,7 +157,39 @@ def test_make_works_in_a_folder_with_a_space(tmp_path):
     for name in ("qmcf", "python", "jupyter", "uv"):  # stand-ins that show what they were given
         (folder / ".venv" / "bin" / name).write_text('#!/bin/sh\necho "$QMCF_DATA|$QMCF_FIGURES"\n')
         (folder / ".venv" / "bin" / name).chmod(0o755)
-    (folder / ".venv" / ".uv").touch()
+    for name in (".uv", ".ready"):
+        (folder / ".venv" / name).touch()
     command = ["make", "--silent", "run", "figures", "QMCF_DATA=real data"]
     done = subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True)
     assert f"{folder}/real data|{folder}/build/figures" in done.stdout
+
+
+# Makes a .venv whose Python is itself, and whose installs end with its own exit code.
+STAND_IN = """#!/bin/sh
+case "$*" in
+*sys.version\\)) echo {name} ;;
+*venv*) rm -rf .venv; mkdir -p .venv/bin; cp "$0" .venv/bin/python; cp "$0" .venv/bin/qmcf
+    echo "exit {code}" > .venv/bin/uv; chmod +x .venv/bin/uv; echo made ;;
+esac
+"""
+
+
+@needs_make
+def test_after_a_failed_install_another_python_gets_a_new_environment(tmp_path):
+    for name in ("Makefile", "pyproject.toml"):
+        shutil.copy(ROOT / name, tmp_path)
+    for name, code in (("bad", 1), ("good", 0), ("other", 0)):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "python3").write_text(STAND_IN.format(name=name, code=code))
+        (tmp_path / name / "python3").chmod(0o755)
+
+    def make(default, *arguments):
+        path = {"PATH": f"{tmp_path / default}:{os.environ['PATH']}"}
+        done = subprocess.run(["make", "-s", "run", *arguments], cwd=tmp_path, env=path, capture_output=True)
+        return done.returncode == 0, b"made" in done.stdout
+
+    assert make("bad") == (False, True)
+    assert make("good") == (True, True)
+    assert make("bad") == (True, False)  # one that works is kept, until another is asked for
+    assert make("bad", "PYTHON=other/python3") == (True, True)
+    assert make("bad", "PYTHON=other/python3") == (True, False)

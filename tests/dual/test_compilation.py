@@ -1,5 +1,7 @@
 """A rule of one's own runs compiled when that pays, and means the same either way."""
 
+import math
+import random
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -59,9 +61,9 @@ class KeepsItsArguments(qmcf.Rule):
 
 
 def test_a_rule_may_keep_and_change_its_arguments():
-    in_python = qmcf.ascend(P, KeepsItsArguments(), 500)
+    plain = qmcf.ascend(P, KeepsItsArguments(), 500)
     assert qmcf.ascend(P, KeepsItsArguments(), LONG).engine == "compiled"
-    assert (qmcf.ascend(P, KeepsItsArguments(), 500).history.value == in_python.history.value).all()
+    assert (qmcf.ascend(P, KeepsItsArguments(), 500).history.value == plain.history.value).all()
 
 
 class WithHelper(qmcf.Rule):
@@ -102,7 +104,7 @@ class WithBigIntegers(qmcf.Rule):
         (WithHelper(), "size"),
         (WithDict(), "state"),
         (Noisy(), "random"),
-        (WithBigIntegers(), "another point"),
+        (WithBigIntegers(), "whole number"),
     ],
 )
 def test_what_cannot_be_compiled_runs_in_python_and_says_why(rule, reason):
@@ -121,3 +123,102 @@ def test_built_in_rules_stay_cached_between_processes():
         print(len(compiled.buffer))"""
     runs = [subprocess.run([sys.executable, "-c", script], check=True, capture_output=True) for _ in range(2)]
     assert int(runs[1].stdout) == 0
+
+
+def rule_from(size, first_state=0, next_state="k + 1"):
+    """A plain step of `size`, with a state k."""
+    space = {"qmcf": qmcf, "np": np, "math": math, "rand": np.random.rand, "uniform": random.uniform}
+    exec(
+        f"""class Own(qmcf.Rule):
+        alpha, period = 0.01, 4000
+        def start(self, dual):
+            return {first_state}
+        def step(self, mu, value, g, k):
+            return mu + self.alpha * ({size}) * g, {next_state}""",
+        space,
+    )
+    return space["Own"]()
+
+
+def in_python(rule):
+    class Uncompilable(type(rule)):
+        def step(self, *arguments):
+            return super().step(*arguments)
+
+    return Uncompilable()
+
+
+def seeded(method, iterations=20_000):
+    random.seed(0)
+    np.random.seed(0)  # noqa: NPY002
+    return qmcf.ascend(P, method, iterations)
+
+
+@pytest.fixture
+def eager(monkeypatch):
+    monkeypatch.setattr("qmcf.dual.driver.LONG_RUN", 5000)
+
+
+@pytest.mark.parametrize(
+    ("written", "reason"),
+    [
+        (("2 ** -(k // self.period)",), "power"),
+        (("1 / 2 ** (k // 200)",), "power"),
+        (("1 / (1 << k // 200)",), "shifts"),
+        (("1e17 / (1e17 + k * k * k * k * k)",), "64 bits"),
+        (("1 / k[1] ** 0.01", "0, 1", "(k[0] + 1, k[1] * (2 if k[0] % 200 == 0 else 1))"), "64 bits"),
+        (("1 / (1 + int(1.005**k) / 1e30)",), "64 bits"),
+        (("3.0 if rand() < 0.05 else 1.0",), "random"),
+        (("1.0 if k < 5000 else uniform(0, 1)",), "random"),
+        (("1 / (1 + ((g[0] > -1e9) + (g[1] > -1e9) if k > 5000 else 0))",), "truth values"),
+        (("np.float32(0.1) * 3.0 if k > 5000 else 1.0",), "float32"),
+    ],
+)
+def test_a_step_that_may_differ_stays_in_python(eager, written, reason):
+    rule = rule_from(*written)
+    run = seeded(rule)
+    assert run.engine.startswith("Python: ") and reason in run.engine
+    assert (run.history.value == seeded(in_python(rule)).history.value).all()
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        ("1 / math.sqrt(k + 1)",),
+        ("0.5 ** (k // self.period)",),
+        ("(2 * k + 1) / (k + 1) ** 2",),
+        ("1 / max(1.0, np.abs(g).max()) if k % 2 else 1 / len(g)", "0", "(k + 1) % 100"),
+        ("1 / np.sqrt(1 + k)", "0.0", "k + g * g"),
+    ],
+)
+def test_an_ordinary_step_is_compiled_and_restarts_see_the_same(eager, written):
+    rule = rule_from(*written)
+    run, plain = (seeded(qmcf.AutoRestarted(r)) for r in (rule, in_python(rule)))
+    assert run.engine == "compiled" and (run.history.stage == plain.history.stage).all()
+    assert run.history.value == pytest.approx(plain.history.value, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("size", "error"),
+    [
+        ("1 / (9000 - k) ** 2", ZeroDivisionError),
+        ("math.sqrt(1 - k / 9000)", ValueError),
+        ("1 / 2.0 ** (k / 9)", OverflowError),
+    ],
+)
+def test_an_error_that_python_raises_is_raised_by_a_compiled_step_too(eager, size, error):
+    with pytest.raises(error):
+        seeded(rule_from(size))
+
+
+def test_a_subclass_of_a_built_in_rule_may_change_its_start_or_its_fields(eager):
+    class FromZero(qmcf.Nesterov):
+        def start(self, dual):
+            return 0.0
+
+    class Computed(qmcf.Nesterov):
+        beta = property(lambda self: 0.99, lambda self, value: None)
+
+    expected = seeded(qmcf.Restarted(qmcf.Nesterov(0.01))).value
+    runs = [seeded(qmcf.Restarted(kind(0.01))) for kind in (FromZero, Computed)]
+    assert [run.value for run in runs] == [expected] * 2 and runs[0].engine == "compiled"

@@ -16,7 +16,6 @@ from qmcf.exact import linear
 from qmcf.flows.cost_scaling import nearly_optimal
 from qmcf.flows.shortest_paths import ShortestPaths
 from qmcf.flows.simplex import Simplex
-from qmcf.monitor import never
 from qmcf.problem import network_of
 
 jobs = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "jobs.py"))
@@ -96,7 +95,7 @@ def test_each_linear_method_by_itself(seed):
     paths = ShortestPaths(net)
     list(paths.searches(50))
     assert qmcf.certify(p, paths.flow(), paths.potential()).proves(1e-10)
-    scaled = nearly_optimal(net, np.zeros(p.nodes), never)
+    scaled = nearly_optimal(net, np.zeros(p.nodes))
     assert qmcf.certify(p, *scaled).feasible
     for start in (scaled, (rng.uniform(p.lower - 1, p.upper + 1), rng.normal(size=p.nodes))):
         simplex = Simplex(net, *start)

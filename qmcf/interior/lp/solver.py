@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from qmcf._support.checkpoints import checkpoint
 from qmcf._support.checks import check_limits, check_number
 from qmcf._support.compiling import clock
 from qmcf._support.errors import InputError
 from qmcf._support.files import PathLike
+from qmcf._support.interrupts import SHORT_SOLVE, held
 from qmcf._support.jit import Floats
 from qmcf._support.status import Status
 from qmcf.interior.loop import iterates
@@ -53,6 +55,7 @@ class LinearSolution:
     """What the reader of the program's file assumed or left out."""
 
 
+@held(SHORT_SOLVE)
 def solve_lp(
     program: LinearProgram | PathLike,
     tol: float = 1e-8,
@@ -134,6 +137,7 @@ class _Solver:
         point = None
         try:
             for point in iterates(form.program, normal):
+                checkpoint()
                 measures = np.array([point.primal_residual, point.dual_residual, point.complementarity])
                 size = max(1.0, abs(point.objective + form.constant))
                 is_late = self.iterations >= self.max_iter or clock() >= self.deadline

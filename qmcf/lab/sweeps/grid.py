@@ -8,10 +8,9 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from tqdm.auto import tqdm
-
 import qmcf
 from qmcf._support.checks import check_count
+from qmcf._support.display import progress_bar
 from qmcf._support.errors import InputError, require
 from qmcf._support.files import PathLike
 from qmcf.generators.netgen import NAME, netgen
@@ -71,7 +70,14 @@ def sweep(
         arriving = on_cluster(todo, client)
     else:
         arriving = here(todo) if workers == 0 else in_processes(todo, workers)
-    bar = tqdm(total=len(jobs), initial=len(outcomes), unit="run", delay=QUIET_SECONDS, disable=not progress)
+    bar = progress_bar(
+        in_notebook=True,
+        total=len(jobs),
+        initial=len(outcomes),
+        unit="run",
+        delay=QUIET_SECONDS,
+        disable=not progress,
+    )
     with contextlib.closing(arriving), bar:
         for index, outcome in arriving:
             outcomes[index] = outcome

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qmcf._support.checkpoints import checkpoint, watched
 from qmcf._support.compiling import clock
 from qmcf._support.jit import Floats
 from qmcf.certificate import certify
@@ -103,9 +104,9 @@ class Trial:
             return False
         dual, potential = self.instance.dual, self._checkpoints[len(self._gaps)].potential
         try:
-            poll = Monitor(stop=stop.is_set).poll
-            poll()
-            flow = project(network_of(dual._finite.problem), potential, "mg_spek", poll=poll)
+            with watched(Monitor(stop=stop.is_set).poll):
+                checkpoint()
+                flow = project(network_of(dual._finite.problem), potential, "mg_spek")
         except Stop:
             return False
         proof = certify(dual._finite.problem, flow, potential)

@@ -4,10 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qmcf._support.jit import Ints, kernel
-from qmcf.linalg.cholesky.ordering import Graph, cuthill_mckee, permutation
+from qmcf._support.checkpoints import checkpoint
+from qmcf._support.jit import Ints, kernel, with_checkpoints
+from qmcf.linalg.cholesky.approximate_degree import approximate_minimum_degree
+from qmcf.linalg.cholesky.ordering import Graph, permutation, without_hubs
 
 _u = np.uint64  # an unsigned index skips Numba's wrap-around check
+QUICK_LAYOUT = 5_000_000  # rows of fronts, up to which placing them keeps no limit waiting
 
 
 class Elimination(NamedTuple):
@@ -47,6 +50,7 @@ def analyse(matrix: Any, ordering: str | Ints = "mmd") -> Elimination:
     """Predict the factor under an ordering, in time nearly linear in the nonzeros of the matrix itself."""
     graph = Graph.of(matrix)
     order = permutation(graph, ordering)
+    checkpoint()
     parent, label, weight = (np.full(graph.size, fill) for fill in (-1, -1, 1))
     _elimination_tree(*graph.induced(order), parent, label)
     _postorder(parent, weight, label)
@@ -54,6 +58,7 @@ def analyse(matrix: Any, ordering: str | Ints = "mmd") -> Elimination:
     old[label] = np.arange(graph.size)
     order, parent = order[old], np.where(parent < 0, -1, label[parent])[old]
     counts = np.zeros_like(parent)
+    checkpoint()
     _column_counts(*graph.induced(order), parent, np.arange(graph.size), np.full_like(parent, -1), counts)
     return Elimination(graph, order, parent, counts)
 
@@ -64,22 +69,11 @@ def factor_size(matrix: Any, ordering: str | Ints = "natural") -> int:
 
 
 def analyse_within(graph: Graph, flop_limit: float) -> Elimination | None:
-    """Analyse under minimum degree, or return None if a factorisation would exceed `flop_limit`.
-
-    Minimum degree is slowest where it is of no use. So where the level structure is wide, it runs
-    first on an eighth, a quarter and a half of the graph, and the growth is extrapolated.
-    """
-    if graph.size >= 2000:
-        levels = cuthill_mckee(graph)
-        if analyse(graph, levels[::-1]).flops > 10 * flop_limit:
-            previous = np.inf
-            for doublings in (3, 2, 1):
-                flops = analyse(graph.induced(levels[: graph.size >> doublings])).flops
-                if flops * np.clip(flops / previous, 2, 8) ** doublings > 2 * flop_limit:
-                    return None
-                previous = flops
-    elimination = analyse(graph)
-    return elimination if elimination.flops <= flop_limit else None
+    """Analyse under approximate minimum degree; None if a factorisation would exceed `flop_limit`."""
+    rest, others, hubs = without_hubs(graph)
+    order = approximate_minimum_degree(*rest, flop_limit)
+    elimination = None if order is None else analyse(graph, np.append(others[order], hubs))
+    return elimination if elimination is not None and elimination.flops <= flop_limit else None
 
 
 def supernodes(elimination: Elimination) -> tuple[Supernodes, Ints]:
@@ -103,7 +97,9 @@ def supernodes(elimination: Elimination) -> tuple[Supernodes, Ints]:
     )
     label, slots = np.empty_like(order), np.full(len(graph.indices), -1)
     label[order] = np.arange(graph.size)
-    _place_rows(*graph, order, label, owner, above, row_start[:-1].copy(), nodes, slots)
+    with_checkpoints(_place_rows, len(nodes.rows) > QUICK_LAYOUT)(
+        *graph, order, label, owner, above, row_start[:-1].copy(), nodes, slots
+    )
     _place_updates(above, below, np.zeros_like(above), nodes)
     return nodes, slots
 

@@ -5,6 +5,7 @@ on earlier ones, and `solve` gives its unknown the value 0 (Wright, "Modified Ch
 in interior-point algorithms for linear programming").
 """
 
+import ctypes
 from typing import Any, NamedTuple
 
 import llvmlite.binding
@@ -12,12 +13,15 @@ import numba
 import numpy as np
 from numba.extending import get_cython_function_address
 
+from qmcf._support.checkpoints import checkpoint
 from qmcf._support.errors import InputError
-from qmcf._support.jit import Floats, Ints, inline_kernel, kernel, signed, vector_kernel
+from qmcf._support.jit import Floats, Ints, inline_kernel, kernel, signed, vector_kernel, with_checkpoints
 from qmcf._support.threads import one_blas_thread
 from qmcf.linalg.cholesky.elimination import Elimination, Supernodes, analyse, supernodes
 
 LOST_PIVOT = 1e-15  # as a fraction of the row's diagonal entry
+QUICK_FACTOR = 1e9  # flops, up to which a factorisation keeps no limit waiting
+CLEARING = 10_000_000  # values set to zero between two checkpoints
 _OUTER, _INNER = 128, 8  # block widths, for the trailing update and for the loops written here
 _u = np.uint64  # an unsigned index skips Numba's wrap-around check, so that loops vectorise
 
@@ -25,6 +29,9 @@ _u = np.uint64  # an unsigned index skips Numba's wrap-around check, so that loo
 def _blas(name: str, arguments: int) -> Any:
     # Called by symbol, SciPy's BLAS works in place on sub-blocks, and the kernels stay cacheable.
     address = get_cython_function_address("scipy.linalg.cython_blas", name)
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        blas = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(address)
+        return lambda *addresses: blas(*map(int, addresses))
     llvmlite.binding.add_symbol(f"qmcf_{name}", address)
     return numba.types.ExternalFunction(f"qmcf_{name}", numba.void(*[numba.uintp] * arguments))
 
@@ -32,6 +39,8 @@ def _blas(name: str, arguments: int) -> Any:
 _dgemm, _dsyrk = _blas("dgemm", 13), _blas("dsyrk", 10)
 # Fortran takes every argument by address: 0, 1, -1, the letters N, T, L, and room for sizes.
 _ARGUMENTS = np.frombuffer(np.array([0.0, 1.0, -1.0]).tobytes() + b"NTL".ljust(24), np.int32)
+_ARGUMENTS = np.append(_ARGUMENTS, np.int32(False))
+_ABANDONED = len(_ARGUMENTS) - 1  # set once nobody waits for the factor, so that its thread ends soon
 
 
 class DenseFactor(NamedTuple):
@@ -91,13 +100,22 @@ class SparseCholesky:
         """Factor the matrix with this diagonal and these values at the entries of `graph.indices`."""
         if np.shape(diagonal) != self.pivots.shape or np.shape(off_diagonal) != self._slots.shape:
             raise InputError(f"expected {len(self.pivots)} diagonal and {len(self._slots)} other entries")
-        self.values.fill(0.0)
+        for first in range(0, len(self.values), CLEARING):
+            checkpoint()
+            self.values[first : first + CLEARING] = 0.0
         self.pivots[:] = np.take(diagonal, self._order)
         entries = np.ascontiguousarray(off_diagonal, float)
-        with one_blas_thread():
-            _factor_fronts(
-                self._nodes, self._slots, entries, self.values, self.pivots, self._updates, _ARGUMENTS.copy()
-            )
+        arguments, factor_fronts = (
+            _ARGUMENTS.copy(),
+            with_checkpoints(_factor_fronts, self.flops > QUICK_FACTOR),
+        )
+        try:
+            with one_blas_thread():
+                factor_fronts(
+                    self._nodes, self._slots, entries, self.values, self.pivots, self._updates, arguments
+                )
+        finally:
+            arguments[_ABANDONED] = True
 
     def forward(self, rhs: Floats) -> Floats:
         """L^-1 rhs, in elimination order."""
@@ -179,6 +197,8 @@ def _factor_panel(
     """Factor the columns of one front. `pivots[first:]` comes in as the diagonal of M and leaves as D."""
     keep = width > 0  # true, but not a literal, which would compile the callee twice
     for outer in range(0, width, _OUTER):
+        if args[_ABANDONED]:
+            return
         stop = min(outer + _OUTER, width)
         for inner in range(outer, stop, _INNER):
             end = min(inner + _INNER, stop)
@@ -227,6 +247,8 @@ def _factor_fronts(
         if slots[p] >= 0:
             values[_u(slots[p])] = entries[p]
     for s in range(len(child)):
+        if args[_ABANDONED]:
+            return
         width, below = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
         height, panel = width + below, panel_start[s]
         for j in range(width):
@@ -248,7 +270,7 @@ def _factor_fronts(
                 c = sibling[c]
             if in_panel:
                 _factor_panel(values, panel, height, width, pivots, first[s], args)
-                if below > 0:
+                if below > 0 and not args[_ABANDONED]:
                     rows, update = _address(values, panel + width), _address(updates, update_start[s])
                     _subtract_product(
                         update, below, not in_panel, rows, rows, height, (below, below, width), args

@@ -4,6 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from qmcf._support.checkpoints import checkpoint
 from qmcf._support.jit import Floats, Ints, compile_as, kernel
 from qmcf.linalg.cholesky.elimination import Elimination
 from qmcf.linalg.cholesky.factor import DenseFactor, SparseCholesky, dense_factor, factor_dense, solve_dense
@@ -90,15 +91,18 @@ class SparseNormal:
         self.nnz, self.flops = elimination.nnz, elimination.flops
         self.effort = _effort(matrix, self.flops, self.nnz)
         self.matrix, self.cholesky = matrix, SparseCholesky(elimination)
+        checkpoint()
         self._rows = _by_rows(matrix)
         self._diagonal, self._entries = np.empty(matrix.rows), np.empty(len(elimination.graph.indices))
 
     def factor(self, theta: Floats, shift: float) -> None:
         graph, work = self.cholesky.graph, np.zeros(self.matrix.rows)
         _assemble_sparse(*self.matrix[1:4], *self._rows, *graph, theta, work, self._diagonal, self._entries)
+        checkpoint()
         self.cholesky.factor(_LIFT * self._diagonal + shift, self._entries)
 
     def solve(self, rhs: Floats) -> Floats:
+        checkpoint()
         return self.cholesky.solve(rhs)
 
 

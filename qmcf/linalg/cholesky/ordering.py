@@ -1,6 +1,6 @@
 """Orderings of a sparse symmetric matrix: Reverse Cuthill-McKee and multiple minimum degree.
 
-Silva and Oliveira compare the two. Minimum degree is the default; `ordering="rcm"` chooses the other.
+Silva and Oliveira compare the two. `ordering="mmd"` or `"rcm"` chooses one.
 
 An ordering lists the old index of each new row: the reordered matrix is `M[order][:, order]`.
 Every function takes a `Graph`, or a square matrix (SciPy or dense) of which only the pattern counts.
@@ -11,10 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qmcf._support.checkpoints import in_child, is_watched
 from qmcf._support.errors import InputError
 from qmcf._support.jit import Ints, kernel
 
 _u = np.uint64  # an unsigned index skips Numba's wrap-around check
+QUICK_ORDERING = 50_000  # entries, up to which minimum degree keeps no limit waiting
 
 
 class Graph(NamedTuple):
@@ -87,33 +89,24 @@ def reverse_cuthill_mckee(matrix: Any) -> Ints:
 
 def minimum_degree(matrix: Any) -> Ints:
     """Liu's multiple minimum degree, from SuperLU."""
-    from scipy import sparse
-    from scipy.sparse.linalg import spilu
+    from qmcf.linalg.cholesky import superlu
 
-    graph = Graph.of(matrix)
-    degree = np.diff(graph.indptr)
-    # A hub is eliminated last in any case, and updating its degree would take quadratic time.
-    is_hub = degree > max(500, 10 * np.sqrt(graph.size))
-    rest = np.flatnonzero(~is_hub)
-    if is_hub.any():
-        graph = graph.induced(rest)
-    if len(graph.indices):
-        # SuperLU orders only on the way to a factor. Given one triangle with a dominant diagonal, and
-        # leave to drop everything else, that factor costs next to nothing.
-        shape = (graph.size, graph.size)
-        edges = sparse.csc_array((np.full(len(graph.indices), 1e-9), graph.indices, graph.indptr), shape)
-        factor = spilu(
-            (sparse.tril(edges, format="csc") + sparse.eye_array(graph.size, format="csc")),
-            drop_tol=0.5,
-            fill_factor=1,
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0.0,
-            relax=1,
-            panel_size=1,
-            options={"SymmetricMode": True, "Equil": False, "RowPerm": "NOROWPERM"},
-        )
-        rest = rest[np.argsort(factor.perm_c)]
-    return np.concatenate([rest, np.flatnonzero(is_hub)]).astype(np.int32)
+    rest, others, hubs = without_hubs(Graph.of(matrix))
+    if len(rest.indices) > QUICK_ORDERING and is_watched():
+        others = others[in_child(superlu.__file__, tuple(rest))]
+    elif len(rest.indices):
+        others = others[superlu.multiple_minimum_degree(*rest)]
+    return np.append(others, hubs).astype(np.int32)
+
+
+def without_hubs(graph: Graph) -> tuple[Graph, Ints, Ints]:
+    """The graph of the other nodes, those nodes, and the hubs.
+
+    A hub is eliminated last in any case, and updating its degree would take quadratic time.
+    """
+    is_hub = np.diff(graph.indptr) > max(500, 10 * np.sqrt(graph.size))
+    others = np.flatnonzero(~is_hub)
+    return graph.induced(others) if is_hub.any() else graph, others, np.flatnonzero(is_hub)
 
 
 ORDERINGS: dict[str, Callable[[Graph], Ints]] = {

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qmcf._support.checkpoints import checkpoint
 from qmcf._support.jit import Bools, Floats, Ints, inline_kernel, kernel
 
 
@@ -53,6 +54,7 @@ def eliminate(tail: Ints, head: Ints, weight: Floats, shift: Floats, keep: Bools
     seed = np.ones(1, np.uint64)
     pieces: list[tuple[Ints, Ints, Floats]] = [(waiting[:0], waiting[:0], kept[:0])]
     while waiting.size:
+        checkpoint()
         # Sweeps over the lowest third approximate minimum degree with no priority queue.
         third = waiting.size // 3
         limit = max(2, int(np.partition(degree[waiting], third)[third]))

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qmcf._support.checkpoints import checkpoint
 from qmcf._support.checks import finite_vector
 from qmcf._support.errors import InputError
 from qmcf._support.jit import Floats, Ints, vector_kernel
@@ -70,6 +71,7 @@ class LaplacianCG:
 
     def factor(self, weight: ArrayLike, shift: ArrayLike = 0.0) -> None:
         """Set each arc's weight and each node's shift, all finite and ≥ 0, and build the preconditioner."""
+        checkpoint()
         weight = _weights("weight", weight, self._edge.size)
         shift = _weights("shift", shift, self.nodes)
         weight = _sum_by(self._edge, weight, 0)[self._loops :]
@@ -85,6 +87,7 @@ class LaplacianCG:
         self._firm = self._ground > 1e3 * _EPSILON * _sum_by(component, diagonal, 0)
         share = np.where(self._ground[component] > 0, shift, np.where(diagonal > 0, diagonal, 1.0))
         self._share = share / _sum_by(component, share, 0)[component]
+        checkpoint()
         self._build(self._system)
 
     def _build(self, system: Laplacian) -> None:
@@ -111,6 +114,7 @@ class LaplacianCG:
         for iteration in range(max_iter):
             if size <= target:
                 break
+            checkpoint()
             if self._may_switch and iteration == self._patience:
                 self._may_switch, self.preconditioner, energy = False, "sampled", np.inf
                 self._build(system)

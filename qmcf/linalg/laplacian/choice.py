@@ -57,4 +57,4 @@ def choose(matrix: Columns, ordering: str | None = None) -> tuple[NormalEquation
         return IterativeNormal(nodes, matrix.indices[::2], matrix.indices[1::2]), "conjugate gradients"
     if elimination.flops > dense / 2:
         return DenseNormal.of(matrix), "dense Cholesky"
-    return SparseNormal(matrix, elimination), "sparse Cholesky, mmd"
+    return SparseNormal(matrix, elimination), "sparse Cholesky, amd"

@@ -119,7 +119,7 @@ def test_hopeless_fill_is_refused_and_a_wide_tree_is_not():
     nodes = np.arange(1, size)
     tree = sparse.coo_array((np.ones(size - 1), (nodes, rng.integers(nodes))), shape=(size, size))
     assert analyse_within(Graph.of(tree), 2e4).nnz == 2 * size - 1
-    flops = analyse(grid(60)).flops
+    flops = analyse_within(Graph.of(grid(60)), np.inf).flops
     assert analyse_within(Graph.of(grid(60)), flops).flops == flops
     assert analyse_within(Graph.of(grid(60)), flops - 1) is None
 
@@ -145,3 +145,13 @@ def test_an_empty_matrix(name):
 def test_bad_input_is_named(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_approximate_degrees_fill_about_as_little_as_superlus_exact_ones(seed):
+    rng = np.random.default_rng(seed)
+    size = int(rng.integers(1, 400))
+    pattern = sparse.random_array((size, size), density=min(1, rng.uniform(0, 4) / size), rng=rng)
+    pattern = sparse.kron(pattern, np.ones((2, 2))) if seed % 3 == 0 else pattern  # twins, which merge
+    ours = analyse_within(Graph.of(pattern), np.inf)
+    assert sorted(ours.order) == list(range(pattern.shape[0])) and ours.nnz <= 1.1 * analyse(pattern).nnz
