@@ -1,12 +1,17 @@
-# Every target sets up .venv by itself; only Python 3.11+ and make are needed.
+# Every target sets up .venv by itself; only Python 3.11+ and make are needed. On Windows, use Git Bash.
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+SCRIPTS := Scripts
+else
 PYTHON ?= python3
+SCRIPTS := bin
+endif
 # Commands hold only relative paths, so that the folder's name may have spaces.
-BIN := .venv/bin
-export PATH := $(CURDIR)/$(BIN):$(PATH)
-INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --only-binary :all: --python $(BIN)/python
+BIN := .venv/$(SCRIPTS)
+INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --only-binary :all: --python .venv
 EXECUTE := $(BIN)/jupyter nbconvert --to notebook --execute --ExecutePreprocessor.record_timing=False \
 	--ExecutePreprocessor.store_widget_state=False
-override export QMCF_DATA := $(if $(filter-out /%,$(firstword $(QMCF_DATA))),$(CURDIR)/)$(QMCF_DATA)
+override export QMCF_DATA := $(if $(filter-out /%,$(lastword $(subst :, ,$(firstword $(QMCF_DATA))))),$(CURDIR)/)$(QMCF_DATA)
 ALL := lab,lp,cluster,cec,peers,test
 
 .PHONY: run test test-lowest lint lab figures record bench soak clean
@@ -15,21 +20,21 @@ run: .venv/.lab ## solve a generated instance and plot its convergence
 	mkdir -p build
 	$(BIN)/qmcf solve netgen-1000-1-1-b-a-ns-0660 --method rnm --tol 1e-6 --plot build/convergence.png
 
-test: lint ## lint, type check, tests and notebooks
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadscope
+test: lint .venv/.compiled ## lint, type check, tests, and the notebooks under nbval
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadscope --nbval-lax notebooks tests
 
 test-lowest: .venv/.uv ## the tests again, on the oldest versions that pyproject.toml allows
-	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv venv --quiet --clear --python .venv build/lowest
 	$(BIN)/uv pip install --quiet --only-binary :all: --python build/lowest --resolution lowest-direct --editable ".[$(ALL)]"
-	NUMBA_CACHE_DIR="$$PWD/build/lowest/kernels" OMP_NUM_THREADS=1 build/lowest/bin/pytest -n auto --dist loadscope -m "not install" --ignore tests/notebooks
+	NUMBA_CACHE_DIR="$$PWD/build/lowest/kernels" OMP_NUM_THREADS=1 build/lowest/$(SCRIPTS)/pytest -n auto --dist loadscope -m "not install" --ignore tests/notebooks
 
 lint: .venv/.all
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-lab: .venv/.notebooks ## open JupyterLab on the tour
-	$(BIN)/jupyter lab notebooks/01-tour.ipynb
+lab: .venv/.notebooks .venv/.compiled ## open JupyterLab on the tour
+	PATH="$$PWD/$(BIN):$$PATH" $(BIN)/jupyter lab notebooks/01-tour.ipynb
 
 test figures record: export QMCF_QUIET := 1
 figures: export QMCF_FIGURES := $(CURDIR)/build/figures
@@ -50,19 +55,28 @@ soak: .venv/.all ## 200,000 wild problems (or COUNT=...) before an exact judge
 clean:
 	rm -rf .venv build
 
+# .venv is made again for another Python: if PYTHON is given, or if the last install did not finish.
+IDENTITY := -c "import sys; print(sys.base_prefix, sys.version)"
+ifneq ($(filter-out file,$(origin PYTHON))$(if $(wildcard .venv/.ready),,unfinished),)
+ifneq ($(shell $(PYTHON) $(IDENTITY) 2>&1),$(shell $(BIN)/python $(IDENTITY) 2>&1))
+.PHONY: .venv/.uv
+endif
+endif
+
 .venv/.uv:
-	$(PYTHON) -m venv .venv
+	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'qmcf needs Python 3.11 or later; name one, as in: make lab PYTHON=python3.13')"
+	$(PYTHON) -m venv --clear .venv
 	$(BIN)/python -m pip install --quiet uv
 	touch $@
 
-.venv/.lab: pyproject.toml .venv/.uv
-	$(INSTALL) --editable ".[lab]"
-	touch $@
+.venv/.lab: EXTRAS := lab
+.venv/.notebooks: EXTRAS := lab,lp,cec,peers
+.venv/.all: EXTRAS := $(ALL)
+.venv/.lab .venv/.notebooks .venv/.all: pyproject.toml .venv/.uv
+	rm -f .venv/.ready
+	$(INSTALL) --editable ".[$(EXTRAS)]"
+	touch $@ .venv/.ready
 
-.venv/.notebooks: pyproject.toml .venv/.uv
-	$(INSTALL) --editable ".[lab,lp,cec,peers]"
-	touch $@
-
-.venv/.all: pyproject.toml .venv/.uv
-	$(INSTALL) --editable ".[$(ALL)]"
+.venv/.compiled: .venv/.lab $(wildcard qmcf/*.py qmcf/*/*.py qmcf/*/*/*.py)
+	$(BIN)/qmcf compile
 	touch $@

@@ -7,6 +7,7 @@ import argparse
 import importlib.util
 import multiprocessing
 import os
+import sys
 import time
 from collections.abc import Callable, Iterator
 from multiprocessing.connection import Connection
@@ -17,13 +18,15 @@ import jobs
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from peers import PEERS, Answer
 
 import qmcf
 from qmcf._support.files import atomic_write
 from qmcf.flows.projection import reroute
 from qmcf.lab.style import styled
 from qmcf.problem import DATA, network_of
+
+sys.path.append(str(Path(__file__).resolve().parents[1] / "notebooks"))  # which share the peers' adapters
+from backstage.peers import PEERS, Answer
 
 TOL = 1e-8
 PEER_TOL = 1e-6  # a peer runs to TOL by its own measure, and passes if the certificate finds this much
@@ -156,7 +159,9 @@ def has_gurobi() -> bool:
 
 def measure(row: str, runners: dict[str, Runner], longest: float) -> Iterator[dict[str, Any]]:
     for problem in ROWS[row]():
-        peers = rivals_on(row, problem)
+        peers = [
+            name for name in rivals_on(row, problem) if name != "regot" or importlib.util.find_spec(name)
+        ]
         reference = qmcf.solve(problem, tol=1e-12, progress=False)
         fastest = np.inf
         for name in ["qmcf", *peers, *["gurobi"] * ("gurobi" in runners)]:

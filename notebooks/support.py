@@ -1,7 +1,8 @@
 """What the notebooks share: instances, runs, figure files, recorded tables and verdicts."""
 
+import functools
+import importlib.util
 import os
-import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,7 +25,6 @@ RECORDED = HERE / "recorded"
 HEADER = "# qmcf recorded table, version 1; rebuild with: "
 THIS_RUN, FULL_SIZE = "this run", "recorded at full size"
 
-sys.path.append(str(HERE.parent / "benchmarks"))  # for the peers' adapters
 use_style()
 
 
@@ -43,6 +43,27 @@ def real_data(name: str = "") -> Path:
     if not os.environ.get("QMCF_DATA"):
         raise FileNotFoundError("recording this table needs QMCF_DATA; see docs/data.md")
     return Path(os.environ["QMCF_DATA"]) / name
+
+
+def has(*packages: str) -> bool:
+    """Whether these optional packages are installed. If one is not, the notebook says so."""
+    missing = [name for name in packages if importlib.util.find_spec(name) is None]
+    if missing and FULL:
+        raise ImportError(f"recording needs {missing[0]}")
+    for name in missing:
+        text = f"*`{name}` is not installed, so what needs it is shown from the recorded run alone.*"
+        display(Markdown(text), metadata={"qmcf_missing": name})
+    return not missing
+
+
+def needs(*packages: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """For a study that gives None without these packages."""
+    return lambda run: lambda *given, **named: run(*given, **named) if has(*packages) else None
+
+
+def if_run(use: Callable[..., Any]) -> Callable[..., Any]:
+    """For a use of such a study's table, which then gives None too."""
+    return functools.wraps(use)(lambda table, *more: None if table is None else use(table, *more))
 
 
 def study(problems: Any, run: Callable[..., Any], workers: int | None = 0, **grid: Any) -> pd.DataFrame:
@@ -95,7 +116,8 @@ def published(name: str) -> pd.DataFrame:
 
 def side_by_side(summary: Callable[[Any], Any], live: Any, kept: Any, axis: int = 0) -> pd.DataFrame:
     """One summary of this run and of the recorded one, each under its label."""
-    return pd.concat({THIS_RUN: summary(live), FULL_SIZE: summary(kept)}, axis=axis)
+    tables = {THIS_RUN: live, FULL_SIZE: kept}
+    return pd.concat({label: summary(t) for label, t in tables.items() if t is not None}, axis=axis)
 
 
 class Finding(NamedTuple):

@@ -2,4 +2,5 @@
 
 from qmcf.cli import program
 
-raise SystemExit(program())
+if __name__ == "__main__":  # and not in a worker that imports it again
+    raise SystemExit(program())

@@ -3,9 +3,12 @@
 import argparse
 import errno
 import gc
+import importlib.util
 import json
 import math
 import os
+import shlex
+import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -139,6 +142,28 @@ def _lp(options: argparse.Namespace) -> int:
     return solution.status != qmcf.Status.OPTIMAL
 
 
+def _compile(options: argparse.Namespace) -> int:
+    from qmcf.setting_up import compile_all
+
+    compile_all(progress=not options.quiet)
+    print("Every kernel is compiled.")
+    return 0
+
+
+def _notebooks(options: argparse.Namespace) -> int:
+    from qmcf.setting_up import TOUR, copy_notebooks
+
+    written, kept = copy_notebooks(options.folder)
+    print(f"Wrote {len(written)} files to {printable(options.folder)}")
+    print("".join(f"Kept {printable(str(path))}, which differs from ours\n" for path in kept), end="")
+    if importlib.util.find_spec("jupyterlab") is None:
+        print("They need JupyterLab and the rest of qmcf's 'lab' extra; install that first.")
+    quoted = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    command = quoted(["jupyter", "lab", os.path.abspath(Path(options.folder, TOUR))])
+    print(f"To open the tour: {printable(command)}")
+    return 0
+
+
 def _problem(options: argparse.Namespace) -> qmcf.Problem:
     name = options.problem
     if name.lower().startswith("netgen-") and not Path(name).suffix and not Path(name).exists():
@@ -252,6 +277,16 @@ def _parser() -> argparse.ArgumentParser:
         sense.add_argument(option, dest="maximise", action="store_const", const=maximise, help=text)
     lp.add_argument("--out", metavar="CSV", help="write each variable's name and value")
     lp.set_defaults(run=_lp)
+
+    building = commands.add_parser("compile", help="build every kernel now, so that no later run waits")
+    building.add_argument("--quiet", action="store_true", help="show no progress bar")
+    building.set_defaults(run=_compile)
+
+    notebooks = commands.add_parser("notebooks", help="copy the notebooks out; it overwrites nothing")
+    notebooks.add_argument(
+        "folder", nargs="?", default="qmcf-notebooks", metavar="DIR", help="(default: %(default)s)"
+    )
+    notebooks.set_defaults(run=_notebooks)
     _keep_abbreviations(solve, verify, lp)
     return parser
 

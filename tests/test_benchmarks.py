@@ -15,6 +15,8 @@ def importable(monkeypatch):
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in FOLDER.glob("*.py")))
 def test_each_script_loads_and_says_what_it_is_for(name):
+    if name == "netlib":
+        pytest.importorskip("highspy")
     assert importlib.import_module(name).__doc__
 
 

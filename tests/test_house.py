@@ -27,7 +27,7 @@ FLOORS = [
     "dual exact",
     "solve",
     "tuning adapters",
-    "lab",
+    "lab setting_up",
     "cli __init__ __main__",
 ]
 FLOOR = {name: floor for floor, names in enumerate(FLOORS) for name in names.split()}
@@ -116,7 +116,9 @@ def test_the_examples_print_what_they_say(page, capsys):
 
 def test_the_readmes_commands_work(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    commands = re.findall(r"^qmcf (.*)", (ROOT / "README.md").read_text(encoding="utf-8"), re.MULTILINE)
+    commands = re.findall(
+        r"^qmcf ((?!compile).*)", (ROOT / "README.md").read_text(encoding="utf-8"), re.MULTILINE
+    )
     commands += re.findall(r"/qmcf (solve .*)", (ROOT / "Makefile").read_text())
     os.mkdir("build")
     assert [main(shlex.split(command)) for command in commands] == [0, 0, 0]

@@ -9,9 +9,15 @@ from pathlib import Path
 
 import pytest
 
-pytestmark = pytest.mark.install
 ROOT = Path(__file__).parent.parent
 UV = shutil.which("uv", path=Path(sys.executable).parent) or shutil.which("uv")
+PLATFORMS = [
+    "x86_64-manylinux_2_28",
+    "aarch64-manylinux_2_28",
+    "aarch64-apple-darwin",
+    "x86_64-pc-windows-msvc",
+]
+pytestmark = [pytest.mark.install, pytest.mark.skipif(UV is None, reason="uv is not installed")]
 
 
 def run(*command, folder, check=True):
@@ -20,7 +26,24 @@ def run(*command, folder, check=True):
     )
 
 
-@pytest.mark.skipif(UV is None, reason="uv is not installed")
+@pytest.mark.parametrize("python", ["3.11", "3.12", "3.13", "3.14"])
+@pytest.mark.parametrize("platform", PLATFORMS)
+def test_all_that_make_installs_has_wheels(platform, python):
+    options = ["--only-binary", ":all:", "--python-platform", platform, "--python-version", python]
+    done = run(
+        UV,
+        "pip",
+        "compile",
+        "--no-python-downloads",
+        "--all-extras",
+        "pyproject.toml",
+        *options,
+        folder=ROOT,
+        check=False,
+    )
+    assert done.returncode == 0 and "jupyterlab==" in done.stdout, done.stderr
+
+
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_a_new_environment_solves(tmp_path, source):
     if source == "wheel":
@@ -34,6 +57,10 @@ def test_a_new_environment_solves(tmp_path, source):
     run(UV, "venv", "--python", sys.executable, "env", folder=tmp_path)
     run(UV, "pip", "install", "--python", tmp_path / "env", requirement, folder=tmp_path)
     command = shutil.which("qmcf", path=tmp_path / "env" / ("Scripts" if sys.platform == "win32" else "bin"))
+
+    assert "jupyter lab" in run(command, "notebooks", "copies", folder=tmp_path).stdout
+    assert (tmp_path / "copies" / "01-tour.ipynb").exists()
+    assert (tmp_path / "copies" / "backstage" / "peers.py").exists()
 
     (tmp_path / "arcs.csv").write_text("tail,head,cost,quadratic\na,b,1,2\n")
     (tmp_path / "nodes.csv").write_text("node,supply\na,3\nb,-3\n")

@@ -13,12 +13,22 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        target: [test, test-lowest]
-    runs-on: ubuntu-latest
-    timeout-minutes: 30
+        os: [ubuntu-latest, macos-latest, windows-latest]
+        python: ["3.11", "3.14"]
+        target: [test]
+        include:
+          - { os: ubuntu-24.04-arm, python: "3.14", target: test }
+          - { os: ubuntu-latest, python: "3.11", target: test-lowest }
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 45
+    defaults:
+      run:
+        shell: bash
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
-          python-version: "3.11"
-      - run: make ${{ matrix.target }}
+          python-version: ${{ matrix.python }}
+      - if: runner.os == 'Windows'
+        run: choco install make --yes
+      - run: make ${{ matrix.target }} PYTHON=python

@@ -6,11 +6,10 @@ from typing import Any
 
 import loky
 import matplotlib.pyplot as plt
-import minionpy
 import numpy as np
 import pandas as pd
 from scipy import stats
-from support import FULL_SIZE, THIS_RUN, Finding, real_data, show
+from support import FULL_SIZE, THIS_RUN, Finding, if_run, needs, real_data, show
 
 import qmcf
 from qmcf.lab import colour, legend_beside
@@ -78,11 +77,14 @@ def ranked(settings: list[dict[str, Any]], dimensions: Sequence[int], budget: in
 
 
 def jso(search: Any) -> None:
+    import minionpy
+
     cube, seed = [(0, 1)] * search.dimension, int(search.rng.integers(2**31))
     options = {"maxevals": search.budget, "seed": seed, "options": {"x_tol": 0.0}}
     minionpy.jSO(lambda x: search.evaluate(x).tolist(), cube, **options).optimize()
 
 
+@needs("minionpy")
 def cec_runs(
     searchers: dict[str, Any],
     dimensions: Sequence[int],
@@ -93,6 +95,8 @@ def cec_runs(
     """A row for each run, with its error after each twentieth of the budget. `spread` uses every core."""
 
     def runs_on(case: tuple[int, int]) -> list[list[Any]]:
+        import minionpy
+
         (d, number), rows = case, []
         cec = minionpy.CEC2017Functions(number, d)
         for (name, searcher), seed in itertools.product(searchers.items(), seeds):
@@ -107,11 +111,13 @@ def cec_runs(
     return pd.DataFrame(itertools.chain(*found), columns=[*RUN, "seed", *map(str, SHARES)])
 
 
+@if_run
 def finals(runs: pd.DataFrame) -> pd.DataFrame:
     """The last error of each run, with a column for each seed."""
     return runs.pivot(index=RUN, columns="seed", values="1.0").add_prefix("seed ").reset_index()
 
 
+@if_run
 def curves(runs: pd.DataFrame) -> pd.DataFrame:
     return runs[runs.function.isin(PLOTTED)].drop(columns="seed").groupby(RUN).median().reset_index()
 
@@ -124,6 +130,7 @@ def mean_ranks(errors: pd.DataFrame) -> pd.DataFrame:
     return means(errors).rank(axis=1).groupby("dimension").mean().round(2)
 
 
+@if_run
 def best_and_mean(errors: pd.DataFrame) -> pd.DataFrame:
     """The layout of the paper's Tables 2 to 5."""
     table = errors.set_index(RUN).agg(["min", "mean"], axis=1).rename(columns={"min": "best"}).unstack()
@@ -135,6 +142,7 @@ def _budget_doubt(budget: int, dimension: int) -> str:
     return f"it has {budget:,} evaluations where the benchmark allows {full:,}" if budget < full else ""
 
 
+@if_run
 def on_table(errors: pd.DataFrame, dimension: int, budget: int) -> Finding:
     table = means(errors).loc[dimension, FOUR]
     wins, ahead = table.rank(axis=1, method="min").eq(1).sum(), (table.HIDE < table.JADE).sum()
@@ -159,6 +167,7 @@ def on_table(errors: pd.DataFrame, dimension: int, budget: int) -> Finding:
     return Finding(text, [wins.idxmax() == "HIDE", ahead > 15], _budget_doubt(budget, dimension))
 
 
+@if_run
 def on_curves(medians: pd.DataFrame, budget: int) -> Finding:
     lowest = medians.pivot(index="function", columns="method", values="1.0")[FOUR].idxmin(axis=1)
     hide, jade, dimension = (lowest == "HIDE").sum(), (lowest == "JADE").sum(), medians.dimension.iloc[0]
@@ -167,10 +176,9 @@ def on_curves(medians: pd.DataFrame, budget: int) -> Finding:
 
 
 def draw_curves(live: pd.DataFrame, budget: int, kept: pd.DataFrame) -> None:
-    figure, grid = plt.subplots(2, 4, figsize=(10.5, 5.6))
-    for row, label, table, size in zip(
-        grid, (THIS_RUN, FULL_SIZE), (live, kept), (budget, 10**5), strict=True
-    ):
+    runs = [(THIS_RUN, live, budget)] * (live is not None) + [(FULL_SIZE, kept, 10**5)]
+    figure, grid = plt.subplots(len(runs), 4, figsize=(10.5, 2.8 * len(runs)), squeeze=False)
+    for row, (label, table, size) in zip(grid, runs, strict=True):
         for axes, (number, lines) in zip(row, table.groupby("function"), strict=True):
             for name, line in lines.set_index("method").iloc[:, 2:].iterrows():
                 shade = colour(name.removesuffix("-global").replace("-", "")) if name != "jSO" else "black"

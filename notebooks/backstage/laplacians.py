@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from support import Finding, real_data, show
+from support import Finding, has, real_data, show
 
 import qmcf
 from backstage.least_squares import costs
@@ -17,7 +17,7 @@ from qmcf.lab import legend_beside
 from qmcf.lab.style import INDIGO, SKY
 from qmcf.linalg import LaplacianCG, make_preconditioner, sparse_cholesky
 
-GRAPH = ("diagonal", "ic", "tree", "sampled", "approx-chol")
+GRAPH = ("diagonal", "ic", "tree", "sampled")
 
 
 def full_size_networks() -> dict[str, qmcf.Problem]:
@@ -87,9 +87,13 @@ def _cholesky(system: Any) -> Any:
     return lambda residual, out: np.copyto(out, factor.solve(residual))
 
 
+def _graph_preconditioners() -> tuple[str, ...]:
+    return (*GRAPH, "approx-chol") if has("approx_chol") else GRAPH
+
+
 def replay(networks: dict[str, qmcf.Problem]) -> pd.DataFrame:
     """Each preconditioner on each system: one factorisation, then its right-hand sides to 1e-6."""
-    contenders = {name: name for name in GRAPH} | {"cholesky": _cholesky}
+    contenders = {name: name for name in _graph_preconditioners()} | {"cholesky": _cholesky}
     contenders |= {name: partial(_from_least_squares, name) for name in ("none", "miqr", "rif")}
     rows = []
     for name, problem in networks.items():
@@ -106,9 +110,9 @@ def replay(networks: dict[str, qmcf.Problem]) -> pd.DataFrame:
 
 
 def whole_solves(networks: dict[str, qmcf.Problem], cap: float) -> pd.DataFrame:
-    rows = []
+    rows, solvers = [], (*_graph_preconditioners(), "auto")
     for name, problem in networks.items():
-        plugs = {solver: partial(LaplacianCG, preconditioner=solver) for solver in (*GRAPH, "auto")}
+        plugs = {solver: partial(LaplacianCG, preconditioner=solver) for solver in solvers}
         found = {solver: solve_by_cg(problem, plug, time_limit=cap) for solver, plug in plugs.items()}
         found["solver's choice"] = qmcf.solve(problem, "ipm", time_limit=cap, progress=False)
         for solver, s in found.items():

@@ -7,10 +7,11 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from support import FULL_SIZE, THIS_RUN, Finding, published, real_data, show
+from support import FULL_SIZE, THIS_RUN, Finding, if_run, needs, published, real_data, show
 
 import qmcf
-from backstage.scaling import PEERS, timed
+from backstage.peers import PEERS
+from backstage.scaling import timed
 from qmcf.lab import colour, legend_beside
 
 COSTS, SINGULAR = ["a-a", "b-a", "a-b", "b-b"], [0, 330, 660, 1000]
@@ -171,6 +172,7 @@ def on_settings(settings: pd.DataFrame, what: str) -> Finding:
     return Finding(text if len(by_costs) > 1 else "There is only one size of Q", checks, _doubt(settings))
 
 
+@needs("piqp", "clarabel")
 def race(problems: dict[str, qmcf.Problem], settings: pd.DataFrame) -> pd.DataFrame:
     """Milliseconds for 30 stages of RNM at the t that reaches five digits, and for the others to 1e-8."""
 
@@ -202,6 +204,7 @@ def table_2_as_published() -> str:
     )
 
 
+@if_run
 def on_table_2(times: pd.DataFrame) -> Finding:
     means = with_family(times).groupby(FAMILY)[SOLVERS].mean()
     ratio = means.RNM / means.PIQP

@@ -10,15 +10,13 @@ import loky
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-import psutil
-from support import FULL_SIZE, THIS_RUN, Finding, line_fit, published, real_data, show
+from support import FULL_SIZE, THIS_RUN, Finding, if_run, line_fit, needs, published, real_data, show
 
 import qmcf
+from backstage.peers import PEERS
 from qmcf._support.compiling import clock
 from qmcf.lab import colour
 from qmcf.lab.sweeps.workers import ONE_THREAD
-
-from peers import PEERS  # isort: skip  (support puts it on the path)
 
 SHARES = [0, 0.33, 0.66, 1]
 SMALLER = "its networks are smaller than the paper's"
@@ -53,6 +51,7 @@ def exact_solvers(problem: qmcf.Problem, peers: Sequence[str] = ("PIQP",)) -> tu
     }
 
 
+@needs("piqp")
 def race(run: Callable[..., dict[str, Any]], cases: list[dict[str, Any]], **shared: Any) -> pd.DataFrame:
     """`run(problem, cap)` on each case, one at a time, in a process that has one thread."""
 
@@ -94,6 +93,7 @@ def table_3_as_published() -> str:
     )
 
 
+@if_run
 def on_table_3(table: pd.DataFrame) -> Finding:
     ratio = table["RNM, paper's"] / table.PIQP
     text = (
@@ -114,6 +114,7 @@ def exponent(rows: pd.DataFrame, name: str) -> float:
     return line_fit(np.log(rows.arcs), np.log(rows[name]))[0]
 
 
+@if_run
 def draw_figure_14(times: pd.DataFrame, label: str, name: str) -> None:
     """As in the paper: a panel for each solver, and a line for each share of linear arcs."""
     titles = {"PIQP": "PIQP", "RNM 1e-1": "RNM, one digit", "RNM 1e-2": "RNM, two digits"}
@@ -131,6 +132,7 @@ def draw_figure_14(times: pd.DataFrame, label: str, name: str) -> None:
     show(figure, name)
 
 
+@if_run
 def on_smooth_scaling(times: pd.DataFrame) -> Finding:
     rows = times[times.share == 0]
     ours, theirs, largest = (
@@ -148,6 +150,7 @@ def on_smooth_scaling(times: pd.DataFrame) -> Finding:
     )
 
 
+@if_run
 def on_kinked_scaling(times: pd.DataFrame) -> Finding:
     rows = times[times.share > 0]
     ratio, is_large = rows["RNM 1e-2"] / rows.PIQP, rows.arcs == rows.arcs.max()
@@ -159,10 +162,13 @@ def on_kinked_scaling(times: pd.DataFrame) -> Finding:
     return Finding(text, [ratio.median() < 10, ratio[is_large].median() < 10], doubt)
 
 
+@needs("piqp", "psutil")
 def homework(
     rnm_seconds: Callable[..., Any], sizes: Sequence[int], share: float, seed: int, cap: float
 ) -> pd.DataFrame:
     """Each run gets a new process, whose resident memory is watched from outside."""
+
+    import psutil
 
     def prepare(arcs: int) -> int:
         small = network(1000, 1, share)
@@ -201,6 +207,8 @@ def homework(
 def draw_homework(live: pd.DataFrame, kept: pd.DataFrame) -> None:
     figure, panels = plt.subplots(1, 2, figsize=(9.5, 3.8), sharex=True)
     for table, style, label in ((live, "s", THIS_RUN), (kept, "o-", FULL_SIZE)):
+        if table is None:
+            continue
         for solver, column in (("qmcf", "qmcf"), ("RNM", "RNM 1e-2"), ("PIQP", "PIQP")):
             look = {"color": colour(solver), "mfc": "white" if table is live else None, "ms": 6}
             panels[0].plot(table.arcs, table[column], style, label=f"{solver}, {label}", **look)
@@ -212,6 +220,7 @@ def draw_homework(live: pd.DataFrame, kept: pd.DataFrame) -> None:
     show(figure, "homework")
 
 
+@if_run
 def on_homework(table: pd.DataFrame) -> Finding:
     last, large = table.iloc[-1], table[table.arcs >= min(10**5, table.arcs.max())]
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import nbformat
+import pytest
 from nbclient import NotebookClient
 
 FOLDER = Path(__file__).parents[2] / "notebooks"
@@ -19,19 +20,43 @@ def run(number, settings="", facts=(), until=None):
 
     `settings` follows the parameters.
     """
-    notebook = nbformat.read(NOTEBOOKS[number], 4)
+    return findings_of(execute(number, settings, facts, until))
+
+
+def execute(number, settings, facts=(), until=None, folder=FOLDER):
+    """Give each cell's outputs."""
+    notebook = nbformat.read(folder / NOTEBOOKS[number].name, 4)
     (place,) = [k for k, cell in enumerate(notebook.cells) if "parameters" in cell.metadata.get("tags", ())]
     if until is not None:  # the cells after that item's verdict need not run
         del notebook.cells[
             1 + next(k for k, cell in enumerate(notebook.cells) if f'"{until}"' in cell.source) :
         ]
     notebook.cells.insert(place + 1, nbformat.v4.new_code_cell(settings))
-    check = f"print(*[fact for fact in {list(facts)!r} if not eval(fact, globals())], sep='\\n')"
-    notebook.cells.append(nbformat.v4.new_code_cell(check))
+    notebook.cells.append(nbformat.v4.new_code_cell(printing_failures(facts)))
     NotebookClient(
-        notebook, timeout=None, startup_timeout=600, resources={"metadata": {"path": FOLDER}}
+        notebook, timeout=None, startup_timeout=600, resources={"metadata": {"path": folder}}
     ).execute()
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    return [cell.get("outputs", ()) for cell in notebook.cells]
+
+
+def skip_without_peers(outputs):
+    if missing := {output.get("metadata", {}).get("qmcf_missing") for output in outputs} - {None}:
+        pytest.skip(f"the notebook needs {', '.join(sorted(missing))}, which is not installed")
+
+
+def printing_failures(facts):
+    """The code that prints each fact that does not hold, or that cannot even be evaluated."""
+    return f"""for _fact in {list(facts)!r}:
+    try:
+        print(*[_fact] * (not eval(_fact)))
+    except Exception as _error:
+        print(_fact, repr(_error))"""
+
+
+def findings_of(cells):
+    """From each cell's outputs, of which the last are those of `printing_failures`."""
+    outputs = [output for cell in cells for output in cell]
+    skip_without_peers(outputs)
     undrawn = [
         o
         for o in outputs
@@ -40,5 +65,5 @@ def run(number, settings="", facts=(), until=None):
     assert not undrawn, "a figure came out as text"
     rows = [o.metadata["qmcf_verdict"] for o in outputs if "qmcf_verdict" in o.get("metadata", {})]
     live = {row["item"]: row["this run"]["checks"] for row in rows if "this run" in row and not row["timed"]}
-    printed = "".join(o.text for o in notebook.cells[-1].outputs if o.get("name") == "stdout")
-    return live, printed.strip().splitlines()
+    printed = "".join(o.text for o in cells[-1] if o.get("name") == "stdout")
+    return live, [line for line in printed.splitlines() if line]

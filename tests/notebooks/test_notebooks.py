@@ -3,16 +3,10 @@ import re
 
 import expected_findings as expected
 import pytest
-from running_notebooks import FOLDER, NOTEBOOKS, each, run
+from running_notebooks import FOLDER, NOTEBOOKS, each, execute, run
 
 import qmcf
-
-
-@pytest.mark.parametrize("number", **each(NOTEBOOKS))
-def test_a_notebook_finds_what_is_expected(number):
-    found = run(number, expected.UNHURRIED.get(number, ""), expected.FACTS[number])
-    assert expected.differences(number, *found) == []
-
+from qmcf.setting_up import copy_notebooks
 
 BROKEN = {
     "momentum": ("02", "Figure 1", "qmcf.Nesterov.__post_init__ = lambda rule: vars(rule).update(beta=0.0)"),
@@ -61,6 +55,18 @@ def test_a_notebook_runs_to_its_end_with_other_settings_and_ones_own_file(number
     qmcf.write_csv(own, *(paths := (str(tmp_path / "arcs.csv"), str(tmp_path / "nodes.csv"))))
     live, _ = run(number, f"SEED, INSTANCE = 7, {paths}\n{CHANGES[number]}")
     assert live.keys() == expected.CHECKS.get(number, {}).keys()
+
+
+@pytest.mark.parametrize("number", **each(["06", "07", "10", "11"]))
+def test_a_copy_without_its_peers_says_so_and_shows_the_recorded_results(number, tmp_path):
+    copy_notebooks(tmp_path)
+    hiding = "import sys; sys.modules |= dict.fromkeys(['piqp', 'clarabel', 'approx_chol', 'minionpy'])"
+    cells = execute(number, f"{hiding}\n{CHANGES.get(number, '')}", folder=tmp_path)
+    said = "".join(output.get("data", {}).get("text/markdown", "") for cell in cells for output in cell)
+    saved = NOTEBOOKS[number].read_text(encoding="utf-8")
+    assert "is not installed" in said and said.count("*Recorded at full size:*") == saved.count(
+        "*Recorded at full size:*"
+    )
 
 
 @pytest.mark.parametrize("number", NOTEBOOKS)

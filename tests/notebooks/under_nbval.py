@@ -1,0 +1,39 @@
+"""Two more items among nbval's cells: the tests' own settings, and the check of the findings."""
+
+import expected_findings as expected
+import nbformat
+import pytest
+from nbval.plugin import IPyNbCell
+from running_notebooks import findings_of, printing_failures
+
+
+def with_findings(notebook, cells):
+    number = notebook.path.name[:2]
+    if number not in expected.FACTS:  # a reader's own notebook
+        return cells
+
+    def extra(kind, name, source):
+        cell, options = (
+            nbformat.v4.new_code_cell(source),
+            {"skip": False, "check": False, "check_exception": False},
+        )
+        return [kind.from_parent(notebook, name=name, cell_num=len(cells), cell=cell, options=options)]
+
+    class Findings(IPyNbCell):
+        def runtest(self):
+            if any(cell.test_outputs is None for cell in cells):
+                pytest.skip("some cells did not run")
+            super().runtest()
+            found = findings_of([cell.test_outputs for cell in (*cells, self)])
+            if differences := expected.differences(number, *found):
+                self.raise_cell_error("The findings differ", "\n".join(differences))
+
+    settings = (
+        extra(IPyNbCell, "settings", expected.UNHURRIED[number]) if number in expected.UNHURRIED else []
+    )
+    return [
+        cells[0],
+        *settings,
+        *cells[1:],
+        *extra(Findings, "findings", printing_failures(expected.FACTS[number])),
+    ]
