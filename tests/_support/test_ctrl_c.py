@@ -26,22 +26,22 @@ def press():
 
 # A press that was lost would let the loop end. A stalled machine may make a short solve a long one.
 PRESSES = """
+def repeat(timer, ready):
+    ready.release()
+    late = 0
+    while late < 3:
+        late += not timer.is_alive()
+        if getattr(answer := call(), "status", "") == "interrupted" and answer.seconds > 0.1:
+            return
+    print("lost")
+
 call()
 for _ in range(100):
-    timer = threading.Timer(random.uniform(0, 0.005), press)
-    ready = threading.Lock()
-    ready.acquire()
-    timer.function = lambda: (ready.acquire(), press())
+    (ready := threading.Lock()).acquire()
+    timer = threading.Timer(random.uniform(0, 0.005), lambda: (ready.acquire(), press()))
     timer.start()
     try:
-        ready.release()
-        late = 0
-        while late < 3:
-            late += not timer.is_alive()
-            if getattr(answer := call(), "status", "") == "interrupted" and answer.seconds > 0.1:
-                break
-        else:
-            print("lost")
+        repeat(timer, ready)
     except KeyboardInterrupt:
         pass
     timer.join()
