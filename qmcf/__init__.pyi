@@ -10,8 +10,6 @@ from .adapters.networkx_calls import min_cost_flow_cost as min_cost_flow_cost
 from .adapters.networkx_calls import network_simplex as network_simplex
 from .adapters.optimal_transport import Transport as Transport
 from .adapters.optimal_transport import transport as transport
-from .certificate import Certificate as Certificate
-from .certificate import certify as certify
 from .dual.ascent import Ascent as Ascent
 from .dual.ascent import ascend as ascend
 from .dual.lagrangian import Lagrangian as Lagrangian
@@ -45,6 +43,9 @@ from .io.saved import load as load
 from .io.saved import save as save
 from .io.tables import from_frames as from_frames
 from .problem import Problem as Problem
+from .proof.certificate import Certificate as Certificate
+from .proof.certificate import certify as certify
+from .proof.verification import verify as verify
 from .solution import History as History
 from .solution import Solution as Solution
 from .solution import Status as Status
@@ -53,6 +54,5 @@ from .tuning import StageTuning as StageTuning
 from .tuning import TuningProgress as TuningProgress
 from .tuning import tune_schedule as tune_schedule
 from .tuning import tune_stages as tune_stages
-from .verification import verify as verify
 
 __version__: str

@@ -77,6 +77,8 @@ def _solve(options: argparse.Namespace) -> int:
         if options.slack and math.isfinite(solution.objective):
             left = zip(problem.node_labels, solution.left.tolist(), strict=False)
             found["left"] = {label: amount for label, amount in left if amount}
+        if options.explain:
+            found["stages"] = [stage._asdict() for stage in solution.stages]
         proof = (
             {"nodes": [problem.node_labels[v] for v in cut.nodes], "shortfall": cut.shortfall} if cut else {}
         )
@@ -86,6 +88,10 @@ def _solve(options: argparse.Namespace) -> int:
         )
     else:
         print(problem, solution, sep="\n", flush=True)
+        if options.explain:
+            print("Stages")
+            for name, reason, seconds, iterations in solution.stages:
+                print(f"  {1000 * seconds:9,.1f} ms {iterations:9,} iterations  {printable(name)}: {reason}")
     if math.isfinite(solution.objective) and (options.out or options.prices):
         qmcf.write_csv(solution, options.out, options.prices)
     elif options.out or options.prices:
@@ -252,6 +258,9 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--prices", metavar="CSV", help="write each node's price")
     solve.add_argument("--save", metavar="JSON", help="save the solution with its problem, for verify")
     solve.add_argument("--plot", metavar="PNG", help="write the convergence plot")
+    solve.add_argument(
+        "--explain", action="store_true", help="show the stages that ran, why, and their times"
+    )
     solve.add_argument("--quiet", action="store_true", help="show no progress bar")
     solve.set_defaults(run=_solve)
 
@@ -292,11 +301,12 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _keep_abbreviations(solve: _Parser, verify: _Parser, lp: _Parser) -> None:
-    """Scripts written for release 0.1.0 may shorten its flags to letters that newer flags begin with too."""
+    """Scripts written for an earlier release may shorten its flags to letters that newer flags begin with too."""
     hidden: dict[str, Any] = {"help": argparse.SUPPRESS, "default": argparse.SUPPRESS}
     for command in (solve, verify):
         command.add_argument("--h", "--he", action="help", **hidden)
         command.add_argument("--d", "--de", dest="decimal", **hidden)
+    solve.add_argument("--e", dest="encoding", **hidden)
     solve.add_argument("--s", dest="save", **hidden)
     solve.add_argument("--qu", dest="quiet", action="store_true", **hidden)
     verify.add_argument("--q", dest="qfc", **hidden)

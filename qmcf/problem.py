@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from qmcf._support.checks import vector
 from qmcf._support.display import Summarised
 from qmcf._support.errors import InputError
-from qmcf._support.jit import Floats, Ints, kernel, vector_kernel
+from qmcf._support.jit import Bools, Floats, Ints, kernel, vector_kernel
 from qmcf._support.supplies import NOTES, needs_care, reconcile
 from qmcf.graph.connectivity import components
 
@@ -250,7 +250,7 @@ def problem_of(net: Network) -> Problem:
     return problem
 
 
-def restrict(net: Network, arcs: Ints) -> Network:
+def restrict(net: Network, arcs: Ints | Bools) -> Network:
     """The same nodes and supplies with only these arcs."""
     tail, head, supply, *data = net
     return Network(tail[arcs], head[arcs], supply, *(values[arcs] for values in data))

@@ -35,6 +35,7 @@ def _linear() -> None:
     qmcf.solve(s.problem, warm_start=s, progress=False)
     qmcf.paths(s)
     qmcf.solve(qmcf.Problem([0, 1], [1, 2], [1, 0, -1], -1, upper=1)).capacity_price  # noqa: B018
+    qmcf.solve(s.problem, "scaling", progress=False)
     supply = np.append([1.0, -1.0], np.zeros(30_000))
     qmcf.solve(qmcf.Problem(np.arange(30_001), np.arange(1, 30_002), supply, 1), progress=False)
     for quadratic in (0, 1):

@@ -55,6 +55,15 @@ class Cycle(NamedTuple):
     """Of one unit of flow around the cycle; negative."""
 
 
+class Stage(NamedTuple):
+    """One part of a solve: what ran, why, and what it took."""
+
+    name: str
+    reason: str
+    seconds: float
+    iterations: int
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(Summarised):
     """A flow and potentials, with the interval `[lower_bound, objective]` that holds the optimum.
@@ -82,6 +91,8 @@ class Solution(Summarised):
     message: str = ""
     cut: Cut | None = None
     cycle: Cycle | None = None
+    stages: tuple[Stage, ...] = ()
+    """What ran, in order, each with its reason and its time."""
 
     @property
     def reduced_cost(self) -> Floats:

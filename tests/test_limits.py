@@ -10,7 +10,7 @@ from scipy import sparse
 import qmcf
 from qmcf._support.arithmetic import decimals
 from qmcf._support.checkpoints import aside, watched
-from qmcf.exact.active_set import _solve_laplacian
+from qmcf.exact.precision.active_set import _solve_laplacian
 from qmcf.flows.feasibility import exactly_feasible_flow
 from qmcf.linalg.cholesky import factor
 from qmcf.linalg.cholesky.elimination import analyse_within

@@ -67,6 +67,18 @@ def dot(a: Floats, b: Floats) -> float:
 
 
 @kernel
+def has_nonzero(values: Floats) -> bool:
+    """`values.any()`, which for floats reads to the end, and slowly."""
+    for first in range(0, len(values), 1024):
+        count = 0
+        for value in values[first : first + 1024]:
+            count += value != 0
+        if count:
+            return True
+    return False
+
+
+@kernel
 def sums_by(group: Ints, values: Floats) -> Floats:
     """Each group's sum in twice the precision, which is exact for whole numbers. Groups are indices."""
     total, lost = np.zeros(len(values)), np.zeros(len(values))

@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import math
 import os
 import sys
 import threading
@@ -19,27 +20,33 @@ class InterruptedCompiling(KeyboardInterrupt):
 
 
 class _Thread(threading.local):
-    locks = 0  # how deep it is in Numba's lock, under which kernels are compiled or loaded from disk
-    since = 0.0
-    waited = 0.0
     kernels = 0  # how deep it is in compiling ours
     was_collecting = False
+
+
+class _Waits:
+    """For Numba's lock, under which kernels are compiled or loaded from disk. A solve may use several threads."""
+
+    guard = threading.Lock()
+    holders = 0
+    clock = (0.0, math.inf)  # the seconds waited before, and when the present wait began
 
 
 _thread, _told = _Thread(), threading.Event()
 
 
 def clock() -> float:
-    """Seconds that leave out this thread's waits for kernels. Every time limit runs on it."""
-    return time.perf_counter() - _thread.waited
+    """Seconds that leave out the waits for kernels. Every time limit runs on it."""
+    waited, since = _Waits.clock
+    return min(time.perf_counter(), since) - waited
 
 
 def _on_lock(is_start: bool, _: Any) -> None:
-    if is_start and not _thread.locks:
-        _thread.since = time.perf_counter()
-    _thread.locks = max(_thread.locks + (1 if is_start else -1), 0)
-    if not is_start and not _thread.locks and _thread.since:
-        _thread.waited += time.perf_counter() - _thread.since
+    with _Waits.guard:
+        _Waits.holders = max(_Waits.holders + (1 if is_start else -1), 0)
+        now = time.perf_counter()
+        waited, since = _Waits.clock
+        _Waits.clock = waited + max(now - since, 0.0), now if _Waits.holders else math.inf
 
 
 def _on_compile(is_start: bool, data: Any) -> None:

@@ -23,8 +23,9 @@ from qmcf.io.graphs import (
 )
 from qmcf.io.results import tidy_flow
 from qmcf.problem import EntryError, Problem
+from qmcf.running import is_imbalance
 from qmcf.solution import Solution, Status
-from qmcf.solve import is_imbalance, solve, uninterrupted
+from qmcf.solve import solve, uninterrupted
 
 FlowDict = dict[Any, dict[Any, Any]]
 

@@ -22,7 +22,7 @@ LONG_RUN = 100_000  # iterations, which take about as long in Python as compilin
 PYTHON_PIECE = 1000  # iterations in Python between two looks at whether to compile
 
 
-class Progress(NamedTuple):
+class Stretch(NamedTuple):
     """What a run of iterations did."""
 
     gain: float
@@ -68,7 +68,7 @@ class Driver:
         self._is_compiled = self._is_doubted = self._has_stepped = False
         self._form = self._form or compiled_form(rule)
 
-    def advance(self, iterations: int) -> Progress:
+    def advance(self, iterations: int) -> Stretch:
         """Go on with the current stage."""
         before, noise, last = self.best_value, 0.0, self.best_value
         while iterations > 0:
@@ -76,11 +76,11 @@ class Driver:
             self._stop_at_target()
             iterations -= len(values)
             if not math.isfinite(last := float(values[-1])):
-                return Progress(self.best_value - before, math.inf, math.inf)
+                return Stretch(self.best_value - before, math.inf, math.inf)
             with np.errstate(over="ignore"):
                 late = values[len(values) // 2 :]
                 noise = float((np.maximum.accumulate(late) - late).mean())
-        return Progress(self.best_value - before, noise, self.best_value - last)
+        return Stretch(self.best_value - before, noise, self.best_value - last)
 
     def run_slice(self, iterate: Callable[[Floats], int], wanted: int) -> None:
         """Let `iterate` fill rows of L, norm and step, for a short while, and record them."""

@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 from qmcf._support.checks import check_number, finite_vector
 from qmcf._support.errors import InputError
 from qmcf._support.jit import Floats
-from qmcf.balance import excess_of
-from qmcf.certificate import minimiser, score
 from qmcf.dual.oracle import Arcs, lay_out
-from qmcf.flows.feasibility import Infeasible, feasible_flow
+from qmcf.flows.feasibility import feasible_flow
 from qmcf.flows.finite_bounds import Bounded, with_finite_bounds
 from qmcf.flows.projection import PROJECTIONS, project, tie_margin
 from qmcf.problem import Problem, network_of
+from qmcf.proof.balance import excess_of
+from qmcf.proof.certificate import minimiser, score
+from qmcf.solution import Cut
 
 
 class Lagrangian:
@@ -62,10 +63,8 @@ class Lagrangian:
         if eps is not None:
             check_number("eps", eps)
         net = self._finite._net
-        try:
-            feasible_flow(self._net)
-        except Infeasible:
-            raise InputError("the problem has no feasible flow; qmcf.solve gives the reason") from None
+        if isinstance(feasible_flow(self._net), Cut):
+            raise InputError("the problem has no feasible flow; qmcf.solve gives the reason")
         return project(net, self._point(mu), kind.lower(), eps)
 
     def line_search(self, mu: ArrayLike, direction: ArrayLike) -> float:

@@ -23,7 +23,7 @@ from qmcf._support.errors import InputError
 from qmcf._support.jit import Floats
 from qmcf.dual import oracle
 from qmcf.dual import primal_dual_kernels as kernels
-from qmcf.dual.driver import Driver, Progress
+from qmcf.dual.driver import Driver, Stretch
 from qmcf.dual.primal_dual_kernels import DUE, RESIDUAL, RESTARTED
 from qmcf.dual.rules import Range, parameter
 from qmcf.monitor import Stop
@@ -71,7 +71,7 @@ class PrimalDual:
         """The parameters that sliders and maps offer."""
         return {field.name: field.metadata["range"] for field in dataclasses.fields(self) if field.metadata}
 
-    def run(self, driver: Driver) -> Iterator[Progress]:
+    def run(self, driver: Driver) -> Iterator[Stretch]:
         """Yields at each restart and now and then between, with the flow in `driver.average`."""
         arcs, workspace, monitor = driver.dual._arcs, driver.workspace, driver.monitor
         place = oracle.places(network_of(driver.dual.problem))
@@ -97,7 +97,7 @@ class PrimalDual:
                     while monitor.iterations < until and state.numbers[DUE] != RESTARTED:
                         driver.run_slice(iterate, math.ceil(until - monitor.iterations))
                     driver.average = kernels.next_flow(arcs, place, workspace.point, state, settings)
-                    yield Progress(driver.best_value - before, 0.0)
+                    yield Stretch(driver.best_value - before, 0.0)
                     if not 0 < state.numbers[RESIDUAL] < math.inf:
                         raise Stop(Status.STALLED, "the iteration has come to rest")
         except Stop:

@@ -13,14 +13,14 @@ import numpy as np
 from qmcf._support.checks import check_count, check_number
 from qmcf._support.errors import InputError
 from qmcf._support.jit import Floats
-from qmcf.certificate import minimiser
 from qmcf.dual import oracle
-from qmcf.dual.driver import Driver, Progress
+from qmcf.dual.driver import Driver, Stretch
 from qmcf.dual.lagrangian import Lagrangian
 from qmcf.dual.primal_dual import PrimalDual
 from qmcf.dual.rules import CFM, Adagrad, Adam, ConjugateAscent, Nesterov, Polyak, RMSProp, Rule, StepSize
 from qmcf.monitor import Stop
 from qmcf.problem import network_of
+from qmcf.proof.certificate import minimiser
 from qmcf.solution import Status
 
 DEFAULT_ITERATIONS = 100_000  # for a rule that runs alone, when no limit is given
@@ -39,7 +39,7 @@ class Scheme:
         if not hasattr(self.rule, "alpha"):
             raise InputError(f"{type(self.rule).__name__} needs a field alpha, its step size")
 
-    def run(self, driver: Driver) -> Iterator[Progress]:
+    def run(self, driver: Driver) -> Iterator[Stretch]:
         monitor = driver.monitor
         if monitor.max_iter == monitor.time_limit == math.inf:
             monitor.max_iter = DEFAULT_ITERATIONS
@@ -50,7 +50,7 @@ class Scheme:
                 raise Stop(Status.STALLED, "the iteration diverged; try a smaller alpha")
             yield progress
 
-    def _advance(self, driver: Driver, iterations: int) -> Progress:
+    def _advance(self, driver: Driver, iterations: int) -> Stretch:
         return driver.advance(iterations)
 
 
@@ -69,18 +69,18 @@ class Ergodic(Scheme):
         super().__post_init__()
         check_number("power", self.power)
 
-    def _advance(self, driver: Driver, iterations: int) -> Progress:
+    def _advance(self, driver: Driver, iterations: int) -> Stretch:
         before = driver.best_value
         for _ in range(iterations):
             flow = minimiser(network_of(driver.dual.problem), driver.workspace.point)
             if driver.advance(1).noise == math.inf:
-                return Progress(driver.best_value - before, math.inf)
+                return Stretch(driver.best_value - before, math.inf)
             k = driver.monitor.iterations
             driver.weight = 1 + driver.weight * ((k - 1) / k) ** self.power  # in units of the newest weight
             driver.average = (
                 flow if driver.average is None else driver.average + (flow - driver.average) / driver.weight
             )
-        return Progress(driver.best_value - before, 0.0)
+        return Stretch(driver.best_value - before, 0.0)
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ class Restarted(Scheme):
         check_count("iterations", self.iterations, 1)
         check_number("decay", self.decay, 1)
 
-    def run(self, driver: Driver) -> Iterator[Progress]:
+    def run(self, driver: Driver) -> Iterator[Stretch]:
         alpha = self.rule.alpha
         for _ in range(int(self.stages)):
             driver.restart(self.rule.replace(alpha=alpha))
@@ -119,7 +119,7 @@ class AutoRestarted(Scheme):
     Only a stage that was thrown far beyond its own noise is abandoned.
     """
 
-    def run(self, driver: Driver) -> Iterator[Progress]:
+    def run(self, driver: Driver) -> Iterator[Stretch]:
         first_alpha, length = first_step(self.rule, driver.dual, driver.workspace.point), 64
         while True:
             alpha, before, lost, calm = first_alpha, driver.best_value, True, False

@@ -1,10 +1,10 @@
-"""The default solver. Read `auto.py` first: it says which method runs when.
+"""The default solver, in four steps. Read `plan.py` first.
 
-`linear.py` picks among the linear methods of `flows/`. `newton.py`, with `newton_kernels.py`, and
-`interior_point.py` take quadratic costs, on the arcs of `movable.py`. With far more arcs than nodes,
-`dense.py` runs those on a `working_set.py`, which `sampling.py` helps to choose; `parts.py` solves such
-related problems.
+1. `reduce.py`: what is the problem, whatever its units and its modelling?
+2. `plan.py`: what should run? The methods are in `linear/` and `quadratic/`. `race.py` and `working_set.py`
+   make a method out of others.
+3. `run.py`: run that plan, for a judge.
+4. `sharpen.py`: what if floats were not enough? It is the loop round the other three, with `precision/`.
 
-Where floats do not suffice, as `scales.py` foresees, `finishing.py` goes on with `refinement.py` and
-`active_set.py`, and `rounding.py` turns their potentials back into floats.
+Every number that steers them is in `thresholds.py`.
 """

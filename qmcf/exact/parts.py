@@ -1,52 +1,32 @@
 """Solving a related problem on the way to the user's: one with fewer arcs, or with other costs."""
 
-from collections.abc import Callable
+from collections.abc import Generator
 
-from qmcf._support.jit import Floats
-from qmcf.flows.pricing import gainful_cycle
-from qmcf.monitor import Stop
+from qmcf.judge import Judge
+from qmcf.method import Began, Candidate, Doubt, Method, Progress, Start, Steps
 from qmcf.problem import Network
-from qmcf.solution import Status
-from qmcf.task import Answer, Task, Unbounded
-
-Method = Callable[[Task], None]
 
 
-class _Part(Task):
-    """A related problem, whose steps count for the whole but say nothing about its L."""
-
-    is_part = True
-
-    def report(self, potential: Floats, norm: float, step: float, iterations: int = 1) -> None:
-        self.potential = potential
-        self.count(iterations, norm, step)
-
-    def keep(self, flow: Floats, potential: Floats) -> Answer:
-        self.flow, self.potential = flow, potential  # even unproved, it is likely to be progress
-        return super().keep(flow, potential)
+def muted(report: Began | Progress) -> Began | Progress:
+    """A part's steps count for the whole, but its L and its iterate are not the whole's."""
+    return Progress(report.iterations, report.norm, report.step) if isinstance(report, Progress) else report
 
 
 def solve_part(
-    task: Task,
-    net: Network,
-    tol: float,
-    method: Method,
-    potential: Floats | None = None,
-    flow: Floats | None = None,
-) -> Task | None:
-    """The finished task; or None if it is unbounded and the whole problem is not."""
-    try:
-        part = _Part(net, tol, task.monitor, potential, flow)
-    except Unbounded as proof:
-        cycle = gainful_cycle(task.given, proof.cycle.arcs, proof.cycle.directions)
-        if cycle and not task.given.quadratic[cycle.arcs].any():
-            raise Unbounded(task.feasible_flow(), cycle) from None
-        return None
-    try:
-        method(part)
-    except Stop as stop:
-        if stop.status != Status.OPTIMAL:
-            raise
-    finally:
-        task.use(*part.used)
-    return part
+    net: Network, start: Start, method: Method, floor: float
+) -> Generator[Began | Progress, None, Judge]:
+    """Give the part's own judge."""
+    judge = Judge(net, start.tol, floor)
+    for report in () if judge.is_settled else judge.follow(method(judge.net, start)):
+        yield muted(report)
+    return judge
+
+
+def first_candidate(steps: Steps) -> Generator[Began | Progress, None, Candidate | None]:
+    """For a problem that is only to give a guess, and so needs no judge."""
+    for step in steps:
+        if isinstance(step, Candidate):
+            return step
+        if not isinstance(step, Doubt):
+            yield muted(step)
+    return None

@@ -7,7 +7,9 @@ import numpy as np
 from qmcf._support.arithmetic import WHOLE, Decimals, decimals, digits, floats, sums_by
 from qmcf._support.checkpoints import checkpoint
 from qmcf._support.jit import Bools, Floats, Ints, kernel
-from qmcf.balance import (
+from qmcf.flows.maxflow import route
+from qmcf.problem import Network, components_of
+from qmcf.proof.balance import (
     BALANCE,
     ROUNDINGS,
     balance_of,
@@ -16,18 +18,9 @@ from qmcf.balance import (
     largest_by,
     rest_flow,
 )
-from qmcf.flows.maxflow import route
-from qmcf.problem import Network, components_of
 from qmcf.solution import Cut
 
 NEGLIGIBLE = BALANCE / 2  # of what must pass through a node: it can keep this much and still balance
-
-
-class Infeasible(Exception):
-    """No flow is feasible, as `cut` proves."""
-
-    def __init__(self, cut: Cut) -> None:
-        self.cut = cut
 
 
 def shortfall(net: Network, inside: Bools) -> float:
@@ -38,7 +31,7 @@ def shortfall(net: Network, inside: Bools) -> float:
     return max(math.fsum(np.maximum(np.concatenate(terms), -1e200).tolist()) for terms in (surplus, lack))
 
 
-def balanced(net: Network) -> Network:
+def balanced(net: Network) -> Network | Cut:
     """The network with each component's rounding error taken off the supply of its busiest node."""
     nodes, component = len(net.supply), components_of(net)
     sums = sums_by(component, net.supply)
@@ -50,44 +43,47 @@ def balanced(net: Network) -> Network:
     negligible = NEGLIGIBLE * busiest * (np.bincount(component, fractional, nodes) > 0)
     for wrong in (sums < -negligible, sums > negligible):
         if wrong.any():
-            raise Infeasible(Cut(np.flatnonzero(wrong[component]), shortfall(net, wrong[component])))
+            return Cut(np.flatnonzero(wrong[component]), shortfall(net, wrong[component]))
     keeper = np.zeros(nodes, np.int64)
     candidates = np.flatnonzero(busy == busiest[component])
     keeper[component[candidates]] = candidates
     return net._replace(supply=net.supply - np.bincount(keeper, sums, nodes))
 
 
-def feasible_flow(net: Network, near: Floats | None = None) -> Floats:
+def feasible_flow(net: Network, near: Floats | None = None) -> Floats | Cut:
     """Any feasible flow. Floats nearly always find it, or a cut that is clear of all doubt."""
-    evened, flow = balanced(net), rest_flow(net) if near is None else np.clip(near, net.lower, net.upper)
-    _refute(net, route(net, flow, balance_of(evened, flow).excess))
+    if isinstance(evened := balanced(net), Cut):
+        return evened
+    flow = rest_flow(net) if near is None else np.clip(near, net.lower, net.upper)
+    if cut := _as_cut(net, route(net, flow, balance_of(evened, flow).excess)):
+        return cut
     if is_balanced(net, flow, balance_of(net, flow)):
         return flow
-    return floats(exactly_feasible_flow(net, flow))
+    exact = exactly_feasible_flow(net, flow)
+    return exact if isinstance(exact, Cut) else floats(exact)
 
 
-def refute_by_level_sets(net: Network, potential: Floats) -> None:
-    """Raise `Infeasible` if the dearest nodes, down to some price, cannot be served.
+def cut_among_dearest(net: Network, potential: Floats) -> Cut | None:
+    """The dearest nodes, down to some price, if they cannot be served.
 
     On an infeasible problem a method's prices soon rise there, and this look costs far less than a max flow.
     """
     rank = np.empty(len(potential), np.int64)
     rank[np.argsort(-potential)] = np.arange(len(potential))
     lack = _lack_by_level(net, rank)
-    if lack.max(initial=0.0) > 0:
-        _refute(net, rank <= lack.argmax())
+    return _as_cut(net, rank <= lack.argmax()) if lack.max(initial=0.0) > 0 else None
 
 
-def _refute(net: Network, inside: Bools) -> None:
+def _as_cut(net: Network, inside: Bools) -> Cut | None:
     missing = shortfall(net, inside)
-    if missing > 0 and missing > _allowances(net, components_of(net))[-1][inside].sum():
-        raise Infeasible(Cut(np.flatnonzero(inside), missing))
+    is_clear = missing > 0 and missing > _allowances(net, components_of(net))[-1][inside].sum()
+    return Cut(np.flatnonzero(inside), missing) if is_clear else None
 
 
 @kernel
 def _lack_by_level(net: Network, rank: Ints) -> Floats:
     """For each k, roughly what the nodes of rank up to k need beyond what can reach them."""
-    lack, ample = np.zeros(len(rank)), 2 * np.abs(net.supply).sum() + 1
+    lack, ample = np.zeros(len(rank)), 4 * np.abs(net.supply).sum()
     for v in range(len(rank)):
         lack[rank[v]] -= net.supply[v]
     for j in range(len(net.cost)):
@@ -98,7 +94,7 @@ def _lack_by_level(net: Network, rank: Ints) -> Floats:
     return np.cumsum(lack)
 
 
-def exactly_feasible_flow(net: Network, near: Floats, lenient: bool = True) -> Decimals:
+def exactly_feasible_flow(net: Network, near: Floats, lenient: bool = True) -> Decimals | Cut:
     """A flow that balances exactly if any does, and otherwise leaves only what each node may keep.
 
     Unless `lenient`, that is only rounding. What nodes keep goes to one more node, along arcs whose
@@ -119,7 +115,7 @@ def exactly_feasible_flow(net: Network, near: Floats, lenient: bool = True) -> D
             if not excess.any():
                 return flow[:arcs]
     inside = starved[:nodes] != starved[nodes]
-    raise Infeasible(Cut(np.flatnonzero(inside), shortfall(net, inside)))
+    return Cut(np.flatnonzero(inside), shortfall(net, inside))
 
 
 def _allowances(net: Network, component: Ints, lenient: bool = True) -> list[Floats]:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qmcf._support.jit import Floats, inline_kernel, kernel
-from qmcf.certificate import arc_minimiser
 from qmcf.flows.pricing import OpenDirections
 from qmcf.problem import Network
+from qmcf.proof.certificate import arc_minimiser
 from qmcf.solution import Cycle
 
 HUGE = 1e3  # a bound this many times the flow that has to move stands for "none"
@@ -57,12 +57,6 @@ def _centre(net: Network, potential: Floats, limit: float, j: int) -> tuple[floa
     ), rest
 
 
-@inline_kernel
-def _round_out(bound: float) -> float:
-    """Away from zero, to a whole number if it is large enough: integer data stays integer."""
-    return np.ceil(bound) if bound >= 1 else np.floor(bound) if bound <= -1 else bound
-
-
 @kernel
 def _nearer_bounds(
     net: Network, potential: Floats, limit: float, scale: float
@@ -82,24 +76,29 @@ def _nearer_bounds(
         if not (plain and net.cost[j] >= 0 and net.lower[j] == 0):
             centre, rest = _centre(net, potential, limit, j)
         if lower[j] < -limit:
-            lower[j] = max(lower[j], _round_out(min(centre, rest) - radius))
+            lower[j] = max(lower[j], min(centre, rest) - radius)
         upper[j] = net.upper[j]
         if upper[j] > limit:
-            upper[j] = min(upper[j], _round_out(max(centre, rest) + radius))
+            upper[j] = min(upper[j], max(centre, rest) + radius)
         widest = max(widest, max(-lower[j], upper[j]))
     return lower, upper, widest
 
 
 @kernel
 def _extent(net: Network) -> tuple[float, float]:
-    """The flow that has to move (without any, the smallest bound), and the largest bound."""
+    """The flow that has to move, or without any the least that costs or bounds suggest; and the largest bound."""
     forced, least, widest = 0.0, np.inf, 0.0
     for amount in net.supply:
         forced += 0.5 * abs(amount)
     for j in range(len(net.lower)):
         forced += abs(min(max(0.0, net.lower[j]), net.upper[j]))
+        widest = max(widest, max(-net.lower[j], net.upper[j]))
+    if forced > 0:
+        return forced, widest
+    cost = quadratic = 0.0
+    for j in range(len(net.lower)):
         size = max(-net.lower[j], net.upper[j])
-        widest = max(widest, size)
-        if size > 0:
-            least = min(least, size)
-    return (forced if forced > 0 else least if least < 1e9 else 1.0), widest
+        least = size if 0 < size < least else least
+        cost, quadratic = cost + abs(net.cost[j]), quadratic + net.quadratic[j]
+    least = min(least, cost / quadratic) if cost > 0 else least
+    return least if least < np.inf else 1.0, widest

@@ -13,7 +13,7 @@ from qmcf._support.arithmetic import EPSILON
 from qmcf._support.jit import Floats, Ints, kernel
 from qmcf.graph.distances import SCANS, Edges
 from qmcf.problem import Network, restrict
-from qmcf.reach import tie_of
+from qmcf.proof.reach import tie_of
 from qmcf.solution import Cycle
 
 NOISE = 2 * EPSILON

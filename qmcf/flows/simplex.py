@@ -10,66 +10,85 @@ goes on with the reduced costs in their place.
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
 from qmcf._support.arithmetic import EPSILON
 from qmcf._support.jit import Floats, Ints, inline_kernel, kernel, signed
-from qmcf.balance import excess_of
 from qmcf.flows import spanning_tree
 from qmcf.flows.spanning_tree import ARTIFICIAL, Tree
 from qmcf.problem import Network
+from qmcf.proof.balance import excess_of
 
 AT_LOWER, AT_UPPER, IDLE = 1, -1, 0  # an idle arc is in the tree, or fixed
-SLICE = 10_000_000  # arcs priced and nodes visited between two looks at the clock
+PIVOT, PRICING, CLIMBING, SHIFTING = (
+    150,
+    5,
+    4,
+    3,
+)  # work, in about nanoseconds: a pivot, and each arc or node in it
+SLICE = 50_000_000  # work between two looks at the clock
+PENALTY = 2**60  # for an artificial arc: above the cost of any path
+SCALINGS = 12  # each of which gains about ten digits
 SHORTLIST = 30  # arcs that gained at one pivot and are looked at again for the next
 
-MoreArcs = Callable[[Floats], Network | None]
-"""Given potentials, some more arcs that would gain, each with a bound at 0 where it starts; or None."""
+
+Basis = tuple[Ints, Tree]
+"""Each arc's state, and the tree."""
 
 
 class Simplex:
     """Iterate over `pivots()` to the end; `flow()` and `potential()` can be read between its steps.
 
-    With a flow and potentials to start from, the first tree is the one that fits them best.
+    With a flow and potentials to start from, the first tree is the one that fits them best. With the
+    basis of the same network before arcs with a bound at 0 were added, it goes on from there.
     """
 
-    def __init__(self, net: Network, flow: Floats | None = None, potential: Floats | None = None) -> None:
+    def __init__(
+        self,
+        net: Network,
+        flow: Floats | None = None,
+        potential: Floats | None = None,
+        basis: Basis | None = None,
+    ) -> None:
         self._net = net
-        if flow is None or potential is None:
+        self.work, self.shortfall = 0, 0.0
+        """The second is, at the end, the norm of what no flow could route."""
+        if basis is not None:
+            state, tree = basis
+            added = np.where(net.lower[len(state) :] == 0, AT_LOWER, AT_UPPER).astype(np.int8)
+            self._state, self._tree = np.append(state, added), Tree(*map(np.copy, tree))
+        elif flow is None or potential is None:
             self._state, self._tree = _cold_start(net)
         else:
             self._state, self._tree = _warm_start(net, flow, potential)
 
-    def pivots(
-        self, allowance: Callable[[int], int] = int, more: MoreArcs | None = None, largest_cost: float = 0.0
-    ) -> Iterator[int]:
-        """Pivot to the optimum in slices of at most `allowance(wanted)` pivots; yield each count.
+    @property
+    def basis(self) -> Basis:
+        return self._state, self._tree
 
-        At each optimum `more` may add arcs, whose costs must be within `largest_cost`.
-        """
-        tree, nodes, cost = self._tree, len(self._net.supply), self._net.cost
-        penalty, scalings = 2**60, 0  # above the cost of any path
-        while scalings < 12:
-            net = self._net
-            whole, scale = _to_integers(cost, largest_cost, 59 - (nodes + 1).bit_length())
-            spanning_tree.set_prices(tree, whole, penalty)
-            yield from self._to_optimum(whole, allowance)
-            arcs = more and more(tree.price[:-1] / scale if penalty else self.potential())
-            if arcs:
-                self._add(arcs)
-                cost = self._net.cost
-                continue
-            if penalty:  # what still crosses the root is rounding or infeasibility: stop paying for it
-                spanning_tree.retire_artificial_arcs(tree)
-                penalty = 0
-                if more and np.count_nonzero(tree.arc == ARTIFICIAL) > 2:
-                    continue
-            cost, worst = _reduced_costs(net, self._state, self.potential())
+    def pivots(
+        self, most: int = 2**40, budget: Callable[[int], int] = lambda _: SLICE
+    ) -> Iterator[tuple[int, int]]:
+        """Pivot to the optimum, in slices of `most` pivots or `budget(self.work)` work. Yield the pivots and the work."""
+        net, tree, nodes, cost = self._net, self._tree, len(self._net.supply), self._net.cost
+        # On a sparse network a pivot's best arc lies near the last one's, and a short look finds it.
+        share = min(max((len(cost) / (nodes + 1) / 8) ** 2, 0.1), 1.0)
+        block = max(int(share * math.sqrt(len(cost))), 16)
+        for scaling in range(SCALINGS):
+            whole = _price_in_integers(tree, cost, 59 - (nodes + 1).bit_length(), 0 if scaling else PENALTY)
+            cursor, finished = 0, False
+            while not finished:
+                count, work, cursor, finished = _pivot(
+                    tree, net, whole, self._state, block, cursor, most, budget(self.work)
+                )
+                self.work += work
+                yield count, work
+            cost, worst, unrouted = _settle(net, self._state, tree)
+            self.shortfall = max(self.shortfall, unrouted)
             if worst == 0:
                 return
-            cost, largest_cost, scalings = np.clip(cost, -worst * nodes, worst * nodes), 0.0, scalings + 1
+            cost = np.clip(cost, -worst * nodes, worst * nodes)
 
     def flow(self) -> Floats:
         """The basic flow, computed afresh from the data."""
@@ -81,23 +100,6 @@ class Simplex:
     def unrouted(self) -> float:
         """The norm of the imbalance, which the artificial arcs carry."""
         return spanning_tree.unrouted(self._tree)
-
-    def _to_optimum(self, cost: Ints, allowance: Callable[[int], int]) -> Iterator[int]:
-        net, arcs = self._net, len(cost)
-        # On a sparse network a pivot's best arc lies near the last one's, and a short look finds it.
-        share = min(max((arcs / len(self._tree.parent) / 8) ** 2, 0.1), 1.0)
-        block = max(int(share * math.sqrt(arcs)), 16)
-        cursor, finished = 0, False
-        while not finished:
-            count, cursor, finished = _pivot(
-                self._tree, net, cost, self._state, block, cursor, allowance(2**40)
-            )
-            yield count
-
-    def _add(self, arcs: Network) -> None:
-        joined: Iterator[Any] = (np.concatenate(pair) for pair in zip(self._net, arcs, strict=True))
-        self._net = Network(*joined)._replace(supply=self._net.supply)
-        self._state = np.append(self._state, np.where(arcs.lower == 0, AT_LOWER, AT_UPPER).astype(np.int8))
 
 
 @kernel
@@ -148,20 +150,27 @@ def _basic_flow(net: Network, state: Ints, tree: Tree) -> Floats:
 
 
 @kernel
-def _to_integers(cost: Floats, largest: float, bits: int) -> tuple[Ints, float]:
-    """The costs times a power of two that leaves them within so many bits, and that power."""
+def _price_in_integers(tree: Tree, cost: Floats, bits: int, penalty: int) -> Ints:
+    """The costs times a power of two that leaves them within so many bits. The tree gets their prices."""
+    largest = 0.0
     for c in cost:
         largest = abs(c) if abs(c) > largest else largest
     scale = 2.0 ** min(bits - math.frexp(largest)[1], 1000)
     whole = np.empty(len(cost), np.int64)
     for j in range(len(cost)):
         whole[j] = signed(cost[j] * scale)
-    return whole, scale
+    spanning_tree.set_prices(tree, whole, penalty)
+    return whole
 
 
 @kernel
-def _reduced_costs(net: Network, state: Ints, potential: Floats) -> tuple[Floats, float]:
-    """The reduced costs, with rounding noise as zero, and the largest that calls for a pivot."""
+def _settle(net: Network, state: Ints, tree: Tree) -> tuple[Floats, float, float]:
+    """Give up what still crosses the root, which is rounding or infeasibility.
+
+    Give the reduced costs, with noise as zero; the largest that calls for a pivot; and the norm given up.
+    """
+    unrouted, potential = spanning_tree.unrouted(tree), spanning_tree.potential_of(tree, net.cost)
+    spanning_tree.retire_artificial_arcs(tree)
     reduced = np.empty(len(state))
     worst = 0.0
     for j in range(len(state)):
@@ -169,7 +178,7 @@ def _reduced_costs(net: Network, state: Ints, potential: Floats) -> tuple[Floats
         value = net.cost[j] + (start - end)
         reduced[j] = value if abs(value) > 4 * EPSILON * (abs(net.cost[j]) + abs(start) + abs(end)) else 0.0
         worst = max(worst, -state[j] * reduced[j])
-    return reduced, worst
+    return reduced, worst, unrouted
 
 
 @inline_kernel
@@ -193,14 +202,14 @@ def _thin_out(shortlist: Ints, gains: Ints, count: int) -> int:
 
 @kernel
 def _pivot(
-    tree: Tree, net: Network, cost: Ints, state: Ints, block: int, cursor: int, most: int
-) -> tuple[int, int, bool]:
-    """Pivot until optimal or out of work. Give the pivots, the pricing cursor and whether it is optimal."""
+    tree: Tree, net: Network, cost: Ints, state: Ints, block: int, cursor: int, most: int, budget: int
+) -> tuple[int, int, int, bool]:
+    """Pivot until optimal or out of work. Give the pivots, the work, the cursor, and if it is optimal."""
     parent, arc, sign, room_up, room_down, after, before, size, last, price = tree
     tail, head, arcs, root = net.tail, net.head, len(cost), np.uint32(len(parent) - 1)
     shortlist, gains = np.empty(SHORTLIST + block + 1, np.uint32), np.empty(SHORTLIST + block + 1, np.int64)
     pivots = work = listed = 0
-    while work < SLICE and pivots < most:
+    while work < budget and pivots < most:
         # Pricing: the best arc of the shortlist and the next block, or of later blocks if none gains.
         count = scanned = 0
         for k in range(listed):
@@ -216,14 +225,14 @@ def _pivot(
             scanned += end - cursor
             cursor = end if end < arcs else 0
         if count == 0:
-            return pivots, cursor, True
+            return pivots, work + PRICING * scanned, cursor, True
         gain, entering = 0, -1
         for k in range(count):
             if gains[k] < gain:
                 gain, entering = gains[k], signed(shortlist[k])
         listed, room = _thin_out(shortlist, gains, count), net.upper[entering] - net.lower[entering]
         pivots += 1
-        work += scanned
+        work += PRICING * scanned + PIVOT
 
         # The flow goes down from the apex to `source`, over the entering arc, and up from `target`.
         # Of the tightest arcs, the last in that order leaves, which keeps the tree strongly feasible.
@@ -232,7 +241,7 @@ def _pivot(
         down = up = np.inf
         low, high, low_block, high_block = source, target, source, target
         while low != high:
-            work += 2
+            work += CLIMBING
             if size[low] < size[high]:
                 if room_down[low] < down:
                     down, low_block = room_down[low], low
@@ -319,13 +328,15 @@ def _pivot(
             last[v] = tip
             v = parent[v]
 
-        shift = gain if rises else -gain
-        v, w = new_top, tip
-        for _ in range(moved >> 1):  # from both ends, so that two chains of loads overlap
+        # Only differences of prices count, so the smaller side of the new arc takes the shift.
+        shift, shifted, v, w = gain if rises else -gain, signed(moved), new_top, tip
+        if 2 * shifted > len(parent):
+            shift, shifted, v, w = -shift, len(parent) - shifted, after[tip], anchor
+        for _ in range(shifted >> 1):  # from both ends, so that two chains of loads overlap
             price[v] += shift
             price[w] += shift
             v, w = after[v], before[w]
-        if moved & 1:
+        if shifted & 1:
             price[v] += shift
-        work += 2 * signed(moved)
-    return pivots, cursor, False
+        work += SHIFTING * shifted
+    return pivots, work, cursor, False

@@ -114,6 +114,7 @@ def nearest_tree(net: Network, flow: Floats, potential: Floats, excess: Floats) 
     distance, key = np.full(nodes, np.inf), np.empty(nodes + 2)
     node, place = np.empty(nodes + 2, np.uint32), np.empty(nodes, np.uint32)
     settled, size, seed, seeking_deficits = 0, np.uint64(0), 0, True
+    reach = 0.0
     while settled < nodes:
         while size == 0:
             if distance[seed] == np.inf and (excess[seed] < 0 or not seeking_deficits):
@@ -122,7 +123,7 @@ def nearest_tree(net: Network, flow: Floats, potential: Floats, excess: Floats) 
             seed += 1
             if seed == nodes:
                 seed, seeking_deficits = 0, False
-        v, reach = node[1], max(key[1], 0.0)
+        v, reach = node[1], max(key[1], reach)
         size -= one
         pop(key, node, place, size)
         distance[v], order[settled] = -np.inf, v

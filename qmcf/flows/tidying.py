@@ -4,9 +4,9 @@ import numpy as np
 
 from qmcf._support.arithmetic import sums_by
 from qmcf._support.jit import Floats, Ints, kernel, signed
-from qmcf.balance import ROUNDINGS, balance_of, is_whole, rest_flow
 from qmcf.graph.connectivity import components, spanning_forest
 from qmcf.problem import Network, components_of
+from qmcf.proof.balance import ROUNDINGS, balance_of, is_whole, rest_flow
 
 
 def drained(net: Network, flow: Floats, softest_first: bool = False) -> Floats:

@@ -12,7 +12,7 @@ from qmcf._support.errors import InputError
 from qmcf._support.files import PathLike
 from qmcf._support.text import file_error, read_text, writing
 from qmcf.problem import DATA, Problem
-from qmcf.solution import Cut, Cycle, History, Solution, Status
+from qmcf.solution import Cut, Cycle, History, Solution, Stage, Status
 
 FORMAT, VERSION = "qmcf-solution", 1
 _NUMBERS = ("objective", "lower_bound", "gap", "error_bound", "tol", "seconds")
@@ -39,6 +39,7 @@ def save(solution: Solution, path: PathLike) -> None:
         **_encode({field: getattr(solution, field) for field in (*_NUMBERS, "flow", "potential")}),
         "cut": solution.cut and _encode(solution.cut._asdict()),
         "cycle": solution.cycle and _encode(solution.cycle._asdict()),
+        "stages": solution.stages,
         "history": _encode(vars(solution.history)),
         "problem": {
             "name": problem.name,
@@ -106,6 +107,10 @@ def _decode(document: dict[str, Any]) -> Solution:
         method=str(document["method"]),
         message=str(document["message"]),
         history=History(**history),
+        stages=tuple(
+            Stage(str(name), str(why), float(took), int(count))
+            for name, why, took, count in document.get("stages", ())
+        ),
         cut=cut,
         cycle=cycle,
         **{field: float(document[field]) for field in _NUMBERS},

@@ -13,8 +13,8 @@ from scipy import optimize
 import qmcf
 from qmcf._support.threads import one_blas_thread
 from qmcf.exact import linear
-from qmcf.flows.cost_scaling import nearly_optimal
-from qmcf.flows.shortest_paths import ShortestPaths
+from qmcf.exact.linear.cost_scaling import nearly_optimal
+from qmcf.exact.linear.shortest_paths import ShortestPaths
 from qmcf.flows.simplex import Simplex
 from qmcf.problem import network_of
 

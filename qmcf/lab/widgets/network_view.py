@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 
 from qmcf._support.jit import Floats
-from qmcf.balance import excess_of
-from qmcf.certificate import minimiser
 from qmcf.dual.ascent import ascend, follow
 from qmcf.dual.lagrangian import Lagrangian
 from qmcf.dual.primal_dual import PrimalDual
@@ -19,6 +17,8 @@ from qmcf.lab.style import BLACK, GREY, styled
 from qmcf.lab.widgets.panel import Panel, menu, row, widgets
 from qmcf.lab.widgets.trial import Watcher
 from qmcf.problem import Problem, network_of
+from qmcf.proof.balance import excess_of
+from qmcf.proof.certificate import minimiser
 from qmcf.solution import Solution
 from qmcf.solve import solve, uninterrupted
 

@@ -10,7 +10,6 @@ import numpy as np
 from qmcf._support.checkpoints import checkpoint, watched
 from qmcf._support.compiling import clock
 from qmcf._support.jit import Floats
-from qmcf.certificate import certify
 from qmcf.dual.ascent import Ascent, follow
 from qmcf.dual.driver import Driver
 from qmcf.dual.lagrangian import Lagrangian
@@ -21,6 +20,7 @@ from qmcf.lab.plots.convergence import FLOOR, relative_error
 from qmcf.lab.widgets.controls import SCHEDULE, as_python, key
 from qmcf.monitor import Monitor, Stop
 from qmcf.problem import network_of
+from qmcf.proof.certificate import certify
 
 REDRAW = 0.3  # seconds of a run between two pictures
 MEASURES = ("dual error", "subgradient's norm", "certified gap")

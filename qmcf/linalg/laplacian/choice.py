@@ -6,10 +6,13 @@ from qmcf._support.jit import Floats, Ints
 from qmcf.linalg.cholesky.elimination import analyse, analyse_within
 from qmcf.linalg.cholesky.normal import DenseNormal, NormalEquations, SparseNormal, normal_graph
 from qmcf.linalg.cholesky.ordering import Graph, level_structure
+from qmcf.linalg.cholesky.ordering import Graph, level_structure
 from qmcf.linalg.columns import Columns
 
 # What CG costs for one interior-point iteration, as flops of a factorisation for each arc.
 FLOPS_PER_ARC = 10_000
+CG_TOLERANCE = 1e-3  # the interior-point loop refines a direction for as long as its error matters
+FILLING, CROWDED = 16, 64  # arcs for each node, from which a factor is likely to fill in, and sure to
 ALWAYS_DENSE = 200  # nodes; analysing so small a matrix costs more than it saves
 
 
@@ -27,17 +30,19 @@ class IterativeNormal:
         self.cg.factor(np.nan_to_num(theta, posinf=1e300), shift)
 
     def solve(self, rhs: Floats) -> Floats:
-        return self.cg.solve(rhs, tol=1e-4, max_iter=300) if np.isfinite(rhs).all() else rhs.copy()
+        return self.cg.solve(rhs, tol=CG_TOLERANCE, max_iter=300) if np.isfinite(rhs).all() else rhs.copy()
 
 
 def _is_expander(graph: Graph) -> bool:
-    """Whether nodes have many neighbours and all lie a few steps apart.
+    """Whether nodes have many neighbours, and nearly all lie a few steps apart even without the hubs.
 
-    Such a graph fills in under any ordering, and minimum degree would take seconds to find that out.
+    Such a graph fills in under any ordering, and minimum degree takes long to find that out.
     """
-    if graph.size < 1000 or len(graph.indices) < 10 * graph.size:
+    degree = np.diff(graph.indptr)
+    if graph.size < 1000 or degree.mean() < 10:
         return False
-    levels = level_structure(graph, int(np.diff(graph.indptr).argmax()))
+    ordinary = graph.induced(np.flatnonzero(degree <= 4 * degree.mean()))
+    levels = level_structure(ordinary, int(np.diff(ordinary.indptr).argmax()))
     return sum(map(len, levels[:5])) > 0.9 * graph.size
 
 
@@ -47,14 +52,12 @@ def choose(matrix: Columns, ordering: str | None = None) -> tuple[NormalEquation
     if ordering is not None:
         return SparseNormal(matrix, analyse(normal_graph(matrix), ordering)), f"sparse Cholesky, {ordering}"
     budget, dense = FLOPS_PER_ARC * arcs, nodes**3 / 3
-    if nodes <= ALWAYS_DENSE or (arcs > 16 * nodes and dense < budget):  # such a graph fills in anyway
+    if nodes <= ALWAYS_DENSE or (arcs > FILLING * nodes and dense < budget):
         return DenseNormal.of(matrix), "dense Cholesky"
-    graph = normal_graph(matrix) if arcs <= 64 * nodes else None
-    elimination = None if graph is None or _is_expander(graph) else analyse_within(graph, budget)
-    if elimination is None and dense < budget:
+    graph = normal_graph(matrix) if arcs <= CROWDED * nodes else None
+    limit = dense / 2 if dense < budget else budget  # a dense factor does its flops twice as fast
+    if graph is not None and not _is_expander(graph) and (elimination := analyse_within(graph, limit)):
+        return SparseNormal(matrix, elimination), "sparse Cholesky, amd"
+    if dense < budget:
         return DenseNormal.of(matrix), "dense Cholesky"
-    if elimination is None:
-        return IterativeNormal(nodes, matrix.indices[::2], matrix.indices[1::2]), "conjugate gradients"
-    if elimination.flops > dense / 2:
-        return DenseNormal.of(matrix), "dense Cholesky"
-    return SparseNormal(matrix, elimination), "sparse Cholesky, amd"
+    return IterativeNormal(nodes, matrix.indices[::2], matrix.indices[1::2]), "conjugate gradients"

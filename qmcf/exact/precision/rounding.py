@@ -14,20 +14,21 @@ import numpy as np
 from qmcf._support.arithmetic import EPSILON, Decimals, decimals, digits, floats, in_batches
 from qmcf._support.checkpoints import checkpoint
 from qmcf._support.jit import Floats, Ints
-from qmcf.balance import balance_of, largest_by
-from qmcf.certificate import score
-from qmcf.exact.refinement import exact_slopes
+from qmcf.exact.precision.refinement import exact_slopes
+from qmcf.exact.thresholds import ANCHORS
 from qmcf.graph.distances import Edges
 from qmcf.problem import Network, components_of
-from qmcf.reach import reach_of, tie_of
+from qmcf.proof.balance import balance_of, largest_by
+from qmcf.proof.certificate import score
+from qmcf.proof.reach import reach_of, tie_of
 
-ANCHORS = 6  # tried in each component
 
-
-def float_potentials(net: Network, flow: Floats, exact: Decimals, tol: float) -> Iterator[Floats]:
+def float_potentials(
+    net: Network, flow: Floats, exact: Decimals, tol: float, floor: float
+) -> Iterator[Floats]:
     """Candidates for the proof, the most faithful first."""
     nodes, component = len(exact), components_of(net)
-    unit = max(1.0, abs(score(net, flow, np.zeros(nodes)).objective))
+    unit = max(floor, abs(score(net, flow, np.zeros(nodes)).objective))
     budget = tol * unit / (4 * max(1, len(flow)))  # of slack, for each arc
     faithful = _Ranges(net, flow, exact, *np.zeros((2, len(flow))))
     for reach in (np.full(nodes, np.inf), reach_of(net, flow, floats(exact))):

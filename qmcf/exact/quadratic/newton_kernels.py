@@ -25,6 +25,11 @@ class Work(NamedTuple):
     inner_head: Ints
 
 
+def new_work(arcs: int) -> Work:
+    """The rows are staggered, so that a loop over several does not keep evicting one cache line."""
+    return Work(*np.empty((5, arcs + 72))[:, :arcs], *np.empty((2, arcs), np.uint32))
+
+
 @inline_kernel
 def _clip(value: float, lower: float, upper: float) -> float:
     value = value if value > lower else lower

@@ -11,6 +11,7 @@ import numpy as np
 
 from qmcf._support.jit import Floats, Ints, kernel, signed
 from qmcf.problem import Network
+from qmcf.proof.balance import BALANCE
 
 
 class Residual(NamedTuple):
@@ -43,6 +44,18 @@ class WholeNetwork:
 
     def potential(self) -> Floats:
         return self.graph.price / self.cost_scale
+
+    def start_at(self, potential: Floats) -> None:
+        self.graph.price[:] = np.clip((potential - potential.max()) * self.cost_scale, -(2**59), 0)
+
+    def excess(self) -> float:
+        """What the nodes have yet to send."""
+        return float(np.maximum(self.graph.excess, 0).sum(dtype=float)) / self._flow_scale
+
+    @property
+    def is_short(self) -> bool:
+        """Whether more than the rounding of the supplies is unmet."""
+        return -self.graph.excess.min() / self._flow_scale > BALANCE * np.abs(self._net.supply).max()
 
     def unrouted(self) -> float:
         """The norm of the imbalance."""

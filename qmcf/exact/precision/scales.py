@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qmcf._support.jit import Floats, kernel
+from qmcf.exact.thresholds import GULF, STRAY_PRICES
 from qmcf.problem import Network
-
-GULF = 20  # powers of two with no arc's price among them, above which the arcs are penalties
 
 
 class Scales(NamedTuple):
@@ -31,7 +30,7 @@ def scales_of(net: Network) -> Scales:
     counts = _count_exponents(net, flow)
     exponents = np.flatnonzero(counts)
     below, gaps = np.cumsum(counts[exponents]), np.diff(exponents)
-    low = int(np.searchsorted(below, 0.05 * below[-1]))
+    low = int(np.searchsorted(below, STRAY_PRICES * below[-1]))
     low = min([low, *np.flatnonzero(gaps >= GULF)[:1]])
     gaps[2 * below[:-1] < len(net.supply)] = 0  # so few arcs cannot do without the dearer ones
     ceiling = 2.0 ** (int(exponents[gaps.argmax()]) - 1022 + GULF // 2) if gaps.max() >= GULF else np.inf

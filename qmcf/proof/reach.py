@@ -15,9 +15,9 @@ import numpy as np
 
 from qmcf._support.arithmetic import EPSILON, two_sum
 from qmcf._support.jit import Floats
-from qmcf.balance import balance_of, largest_by, rest_flow
 from qmcf.graph.distances import Edges
 from qmcf.problem import Network, components_of
+from qmcf.proof.balance import balance_of, largest_by, rest_flow
 
 TIE = 2 * EPSILON  # of a linear arc's cost, unless that is a whole number: a reduced cost that counts as 0
 MOST_EXACT = 5000  # arcs, beyond which a doubtful cycle is not worth settling in plain Python

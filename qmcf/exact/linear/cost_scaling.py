@@ -3,23 +3,22 @@
 A flow is eps-optimal if no edge with room has a reduced cost below -eps. Each phase divides eps, fills the
 edges that now gain too much, and pushes the excess that this makes along edges that gain, lowering a node's
 price when it has none. It moves flow in bulk, where simplex moves one arc at a time, but its last phases
-are slow. So "auto" runs two or three phases from guessed potentials, and lets simplex finish.
+are slow. So simplex finishes, which also makes the flow basic and the potentials exact.
 
 Goldberg, "An efficient implementation of a scaling minimum-cost flow algorithm".
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from qmcf._support.checkpoints import checkpoint
-from qmcf._support.jit import Floats, Ints, kernel, signed
-from qmcf.flows.residual import Residual, WholeNetwork
-from qmcf.problem import Network
+from qmcf._support.jit import Ints, kernel, signed
+from qmcf.exact.linear.residual import Residual, WholeNetwork
 
 LOWEST = -(2**61)
 LOOK_AHEAD = 4  # edges
-UPDATES = 20  # of all prices in one phase, after which what is left is left to the next method
+UPDATE_PASSES = 2  # over the edges, between two updates of all prices
 
 
 class _Queue(NamedTuple):
@@ -31,28 +30,26 @@ class _Queue(NamedTuple):
     """The ring's front and its length."""
 
 
-def nearly_optimal(net: Network, guess: Floats) -> tuple[Floats, Floats]:
-    """A flow and potentials whose gains are small beside a typical arc's reduced cost under the guess.
+class CostScaling:
+    """Run `phase` for ever smaller eps. The graph's flow may be left off balance, as when none is feasible."""
 
-    The flow may be left off balance, as it must be if the network is infeasible.
-    """
-    whole, nodes = WholeNetwork(net), len(net.supply)
-    graph, queue = (
-        whole.graph,
-        _Queue(np.empty(nodes + 1, np.uint32), np.empty(nodes, np.uint32), np.zeros(2, np.int64)),
-    )
-    graph.price[:] = np.clip((guess - guess.max()) * whole.cost_scale, LOWEST / 4, 0)
-    typical = np.abs(net.cost + guess[net.tail] - guess[net.head]).mean() * whole.cost_scale
-    for divisor in (4, 64, 1024)[: 2 + (nodes > 80_000)]:  # a larger tree makes each later pivot dearer
-        eps = int(np.clip(typical / divisor, 1, -LOWEST // (16 * nodes)))
+    def __init__(self, whole: WholeNetwork) -> None:
+        self._whole, nodes = whole, len(whole.graph.excess)
+        self.finest = 1 / whole.cost_scale
+        """The least eps that whole numbers hold."""
+        self._queue = _Queue(
+            np.empty(nodes + 1, np.uint32), np.empty(nodes, np.uint32), np.zeros(2, np.int64)
+        )
+
+    def phase(self, tolerance: float) -> Iterator[int]:
+        """Make the flow optimal to within this price. Yield the edges scanned in each slice."""
+        graph, queue, edges = self._whole.graph, self._queue, len(self._whole.graph.target)
+        eps = int(np.clip(tolerance * self._whole.cost_scale, 1, -LOWEST // (16 * len(graph.excess))))
         _begin_phase(graph, queue, eps)
-        for _ in range(UPDATES):
-            checkpoint()
-            _discharge(graph, queue, eps, 8 * len(net.cost))
-            if not queue.state[1]:
-                break
+        yield edges // 2 + _discharge(graph, queue, eps, UPDATE_PASSES * edges)
+        while queue.state[1]:
             _update_prices(graph, queue, eps)
-    return whole.flow(), whole.potential()
+            yield edges + _discharge(graph, queue, eps, UPDATE_PASSES * edges)
 
 
 @kernel
@@ -127,7 +124,7 @@ def _update_prices(graph: Residual, queue: _Queue, eps: int) -> None:
 
 
 @kernel
-def _discharge(graph: Residual, queue: _Queue, eps: int, budget: int) -> None:
+def _discharge(graph: Residual, queue: _Queue, eps: int, budget: int) -> int:
     """Push until no excess is left, or about `budget` edges are scanned."""
     start, target, reverse, cost, room, excess, price = graph
     ring, cursor, state = queue
@@ -186,3 +183,4 @@ def _discharge(graph: Residual, queue: _Queue, eps: int, budget: int) -> None:
         while length > 0 and excess[ring[front]] <= 0:
             front, length = (front + 1 if front + 1 < len(ring) else 0), length - 1
     state[0], state[1] = front, length
+    return work

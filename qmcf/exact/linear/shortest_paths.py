@@ -2,20 +2,19 @@
 
 From a node with an excess, Dijkstra's search runs on the reduced costs until it has reached enough deficit.
 Only the nodes that it settled change their price. Where supplies and demands lie close together, as in phase
-unwrapping, most searches touch a handful of nodes. "auto" tries this first, and leaves it if they do not.
+unwrapping, most searches touch a handful of nodes.
 
 Ahuja, Magnanti and Orlin, "Network flows", section 9.7.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from qmcf._support.jit import Ints, kernel, signed
-from qmcf.flows.residual import Residual, WholeNetwork
+from qmcf.exact.linear.residual import Residual
 from qmcf.graph.heap import pop, rise
-from qmcf.problem import Network
 
 FAR = 2**62
 
@@ -35,37 +34,17 @@ class _Search(NamedTuple):
     """Of each node in the heap."""
 
 
-class ShortestPaths(WholeNetwork):
-    """Iterate over `searches()` to the end, and then read `flow()` and `potential()`."""
-
-    def __init__(self, net: Network) -> None:
-        super().__init__(net)
-        self.work = 0
-        """The edges scanned so far."""
-        self.finished_share = 0.0
-        """Of the nodes that had an excess."""
-        self._supplied = self._excess()
-
-    def searches(self, edges: int, allowance: Callable[[int], int] = int) -> Iterator[int]:
-        """Yield the searches in each slice: about so many edges, and no more than `allowance` gives."""
-        nodes = len(self.graph.excess)
-        # A random order keeps the last excesses from all lying on one side of the last deficits.
-        order = np.random.default_rng(0).permutation(np.flatnonzero(self.graph.excess > 0)).astype(np.uint32)
-        entry, touched, node, place = np.empty((4, nodes + 2), np.uint32)
-        search = _Search(
-            order, np.full(nodes, FAR), entry, touched, np.empty(nodes + 2, np.int64), node, place
-        )
-        done = 0
-        while done < len(order):
-            done, count, work = _route(self.graph, search, done, edges, allowance(2**40))
-            self.work, self.finished_share = self.work + work, done / len(order)
-            yield count
-
-    def routed_share(self) -> float:
-        return 1 - self._excess() / (self._supplied or 1.0)
-
-    def _excess(self) -> float:
-        return float(np.maximum(self.graph.excess, 0).sum(dtype=float))
+def searches(graph: Residual, most: int, edges: int) -> Iterator[tuple[int, int]]:
+    """Route every excess, in slices of `most` searches or about so many `edges`. Yield the searches and the edges."""
+    nodes = len(graph.excess)
+    # A random order keeps the last excesses from all lying on one side of the last deficits.
+    order = np.random.default_rng(0).permutation(np.flatnonzero(graph.excess > 0)).astype(np.uint32)
+    entry, touched, node, place = np.empty((4, nodes + 2), np.uint32)
+    search = _Search(order, np.full(nodes, FAR), entry, touched, np.empty(nodes + 2, np.int64), node, place)
+    done = 0
+    while done < len(order):
+        done, count, work = _route(graph, search, done, edges, most)
+        yield count, work
 
 
 @kernel

@@ -11,7 +11,7 @@ Nocedal and Wright, "Numerical optimization", section 16.5.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Generator
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -20,18 +20,16 @@ import numpy as np
 from qmcf._support.arithmetic import Decimals, decimals, digits
 from qmcf._support.checkpoints import checkpoint
 from qmcf._support.jit import Floats
+from qmcf.exact.thresholds import SPARE_DIGITS
 from qmcf.graph.connectivity import spanning_forest
+from qmcf.method import Progress
 from qmcf.problem import Network
+from qmcf.solution import Cycle
 
 ZERO = Decimal(0)
-SPARE_DIGITS = 40  # between the smallest number that matters and what counts as noise
 
 
-class Ray(Exception):
-    """Nothing stops the flow around a cycle. `moves` has its arcs, each with +1 or -1."""
-
-    def __init__(self, moves: dict[int, Decimal]) -> None:
-        self.moves = moves
+Outcome = Generator[Progress, None, tuple[Decimals, Decimals] | Cycle]
 
 
 class _Forest(NamedTuple):
@@ -45,19 +43,24 @@ class _Forest(NamedTuple):
     """A node, its parent and the arc between them, parents first."""
 
 
-def solve_in_decimals(
-    net: Network, feasible: Decimals, step: Callable[[], None]
-) -> tuple[Decimals, Decimals]:
-    """The optimal flow and potentials, from a feasible flow. `step` is called once for each step."""
+def solve_in_decimals(net: Network, feasible: Decimals) -> Outcome:
+    """The optimal flow and potentials, from a feasible flow; or a cycle that nothing stops."""
     flows = np.abs(np.concatenate([net.supply, net.lower, net.upper]))
     least_flow, most_flow = _decades(flows)
     least_cost, most_cost = _decades(np.abs(net.cost))
     least_bend, most_bend = _decades(net.quadratic)
     least_price, most_price = min(least_cost, least_bend + least_flow), max(most_cost, most_bend + most_flow)
     least_flow, most_flow = min(least_flow, least_price - most_bend), max(most_flow, most_price - least_bend)
-    with digits(most_flow - least_flow + most_price - least_price + 3 * SPARE_DIGITS):
-        noise = (Decimal(10) ** (least - SPARE_DIGITS) for least in (least_flow, least_price))
-        return _ActiveSet(net, feasible, *noise).solve(step)
+    length = most_flow - least_flow + most_price - least_price + 3 * SPARE_DIGITS
+    with digits(length):
+        method = _ActiveSet(
+            net, feasible, *(Decimal(10) ** (x - SPARE_DIGITS) for x in (least_flow, least_price))
+        )
+    while True:
+        yield Progress(1)
+        with digits(length):
+            if (outcome := method.step()) is not None:
+                return outcome
 
 
 def _decades(sizes: Floats) -> tuple[int, int]:
@@ -74,30 +77,39 @@ class _ActiveSet:
         inside = (net.lower < near) & (near < net.upper)
         movable = np.flatnonzero(net.lower < net.upper)
         order = movable[np.lexsort((np.abs(net.cost[movable]), net.quadratic[movable], ~inside[movable]))]
-        self.movable = movable.tolist()
+        self.movable, self.stuck = movable.tolist(), 0
         self.free = {*spanning_forest(self.nodes, net.tail, net.head, order)[1].tolist()}
         self.free |= {*np.flatnonzero(inside & (net.quadratic > 0)).tolist()}
 
-    def solve(self, step: Callable[[], None]) -> tuple[Decimals, Decimals]:
-        stuck = 0
-        while True:
-            step()
-            forest = self._forest()
-            potential, moves = self._subspace_optimum(forest)
-            progress = self._advance(self._closed(forest, moves), Decimal(1))
-            if progress == 1:
-                # Bland's rule, once the flow has long stood still: it cannot cycle.
-                entering, direction = self._most_gainful(potential, first=stuck > self.nodes)
-                if entering < 0:
-                    return np.array(self.flow, object), np.array(potential, object)
-                self.free.add(entering)
-                if (
-                    self.quadratic[entering]
-                    or forest.root[self.tail[entering]] != forest.root[self.head[entering]]
-                ):
-                    continue
-                progress = self._advance(self._closed(forest, {entering: direction}), Decimal("inf"))
-            stuck = 0 if progress else stuck + 1
+    def step(self) -> tuple[Decimals, Decimals] | Cycle | None:
+        forest = self._forest()
+        potential, moves = self._subspace_optimum(forest)
+        progress = self._advance(self._closed(forest, moves), Decimal(1))
+        if progress == 1:
+            # Bland's rule, once the flow has long stood still: it cannot cycle.
+            entering, direction = self._most_gainful(potential, first=self.stuck > self.nodes)
+            if entering < 0:
+                return np.array(self.flow, object), np.array(potential, object)
+            self.free.add(entering)
+            if (
+                self.quadratic[entering]
+                or forest.root[self.tail[entering]] != forest.root[self.head[entering]]
+            ):
+                return None
+            moves = self._closed(forest, {entering: direction})
+            if (progress := self._advance(moves, Decimal("inf"))).is_infinite():
+                return self._cycle(moves)
+        self.stuck = 0 if progress else self.stuck + 1
+        return None
+
+    def _cycle(self, moves: dict[int, Decimal]) -> Cycle:
+        """The arcs of these moves, in the order of travel."""
+        leaving = {self.tail[j] if move > 0 else self.head[j]: j for j, move in moves.items()}
+        arcs = [min(moves)]
+        while len(arcs) < len(moves):
+            arcs.append(leaving[self.head[arcs[-1]] if moves[arcs[-1]] > 0 else self.tail[arcs[-1]]])
+        cost = float(sum(self.cost[j] * moves[j] for j in arcs))
+        return Cycle(np.array(arcs), np.array([int(moves[j]) for j in arcs]), cost)
 
     def _forest(self) -> _Forest:
         linked: list[list[int]] = [[] for _ in range(self.nodes)]
@@ -162,7 +174,7 @@ class _ActiveSet:
             if (limit := room / move if abs(room) > self.flow_noise else ZERO) < length:
                 length, blocking = limit, j
         if length.is_infinite():
-            raise Ray(moves)
+            return length
         for j, move in moves.items():
             x = self.flow[j] + length * move
             tidy = (

@@ -1,0 +1,67 @@
+"""A first guess at the potentials of a dense problem, from the same problem on a sample of its nodes.
+
+Where nearly every arc leads from a supply to a demand, prices vary slowly from one node to a similar one. So
+letting one node stand for four gets them nearly right, at a sixteenth of the arcs. The idea is that of
+Mérigot, "A multiscale approach to optimal transport".
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qmcf._support.jit import Bools, Floats, Ints, kernel
+from qmcf.exact.thresholds import HEAVY_NODE, SAMPLE_DEGREE, SAMPLE_SHARE
+from qmcf.problem import Network, restrict
+
+
+class Sample(NamedTuple):
+    net: Network
+    whole: Network
+    kept: Bools
+
+    def spread(self, coarse: Floats) -> Floats:
+        """Potentials for all nodes, from the sample's."""
+        potential = np.where(self.whole.supply > 0, -np.inf, np.inf)
+        potential[self.kept] = coarse
+        _interpolate(self.whole, self.kept, potential)
+        return np.where(np.isfinite(potential), potential, 0.0)
+
+
+def sample_of(net: Network) -> Sample | None:
+    """None if the nodes have too few arcs for a sample of them to be much smaller."""
+    sources, sinks = net.supply > 0, net.supply < 0
+    kept, supply = np.ones(len(sources), bool), net.supply.copy()
+    for side, other in ((sources, ~sources), (sinks, ~sinks)) if sources.any() and sinks.any() else ():
+        size, others = np.abs(net.supply[side]), np.count_nonzero(other)
+        light = np.flatnonzero(side)[size <= HEAVY_NODE * size.mean()]
+        if len(net.cost) >= SAMPLE_DEGREE * others and len(light) >= max(SAMPLE_DEGREE, others / 8):
+            starts = np.arange(0, len(light), SAMPLE_SHARE)
+            chosen = light[np.minimum(starts + SAMPLE_SHARE // 2, len(light) - 1)]
+            kept[light], supply[chosen] = False, np.add.reduceat(net.supply[light], starts)
+            kept[chosen] = True
+    if kept.all():
+        return None
+    number, part = (np.cumsum(kept) - 1).astype(np.uint32), restrict(net, _arcs_among(net, kept))
+    supply = supply[kept] / SAMPLE_SHARE  # so that a bound as large as a node's supply stays so
+    return Sample(part._replace(tail=number[part.tail], head=number[part.head], supply=supply), net, kept)
+
+
+@kernel
+def _arcs_among(net: Network, kept: Bools) -> Ints:
+    arcs, count = np.empty(len(net.cost) + 1, np.uint32), np.uint64(0)
+    for j in range(len(net.cost)):
+        arcs[count] = j
+        count += np.uint64(kept[net.tail[j]] & kept[net.head[j]])
+    return arcs[:count]
+
+
+@kernel
+def _interpolate(net: Network, kept: Bools, potential: Floats) -> None:
+    """Each node that was left out gets the price at which its best arc to the sample just ties."""
+    for j in range(len(net.cost)):
+        t, h = net.tail[j], net.head[j]
+        if kept[t] != kept[h] and net.supply[t] >= 0 >= net.supply[h]:
+            if kept[h]:
+                potential[t] = max(potential[t], potential[h] - net.cost[j])
+            else:
+                potential[h] = min(potential[h], potential[t] + net.cost[j])

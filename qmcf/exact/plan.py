@@ -1,0 +1,122 @@
+"""What should run: from a few measurements to a list of stages. Nothing here solves anything.
+
+The stages run in order, until one of them settles the problem.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from qmcf._support.arithmetic import has_nonzero
+from qmcf.exact.linear import methods as linear
+from qmcf.exact.quadratic.interior_point import interior_point
+from qmcf.exact.quadratic.newton import easy_newton, persistent_newton
+from qmcf.exact.thresholds import DEAR_PASS, DENSE, FEW_ARCS, FEW_LINEAR, LOOKED_AT, SIFTABLE, TWO_SIDED
+from qmcf.method import Method, Point
+from qmcf.problem import Network
+
+
+class Choice(NamedTuple):
+    """What the user asked for."""
+
+    name: str = "auto"
+    ordering: str | None = None
+
+
+class Shape(NamedTuple):
+    """All that the plan looks at."""
+
+    arcs: int
+    nodes: int
+    linear_arcs: int
+    two_sided: float
+    """The share of the arcs that lead from a supply to a node with none."""
+    has_potentials: bool
+    has_flow: bool
+
+
+class Stage(NamedTuple):
+    name: str
+    reason: str
+    method: Method | None
+    """None stands for the working set, with the plan for its arcs inside."""
+
+
+def shape_of(net: Network, start: Point) -> Shape:
+    arcs, two_sided = len(net.cost), 0.0
+    if arcs > FEW_ARCS:
+        some = np.random.default_rng(0).integers(arcs, size=LOOKED_AT)
+        two_sided = float(
+            np.mean(
+                (net.supply[net.tail[some]] >= 0)
+                & (net.supply[net.head[some]] <= 0)
+                & (net.supply[net.tail[some]] > net.supply[net.head[some]])
+            )
+        )
+    linear_arcs = arcs - int(np.count_nonzero(net.quadratic != 0)) if has_nonzero(net.quadratic) else arcs
+    return Shape(
+        arcs, len(net.supply), linear_arcs, two_sided, start.potential is not None, start.flow is not None
+    )
+
+
+def plan(shape: Shape, choice: Choice, is_whole: bool = True) -> list[Stage]:
+    """A working set's own problem is not `is_whole`, and gets no working set."""
+    if choice.name != "auto":
+        return _asked_for(choice)
+    stages = _linear(shape) if shape.linear_arcs == shape.arcs else _quadratic(shape)
+    if is_whole and (reason := _reason_for_working_set(shape)):
+        return [Stage("working set", reason, None), *stages]
+    return stages
+
+
+def _asked_for(choice: Choice) -> list[Stage]:
+    methods: dict[str, Method] = {
+        "simplex": linear.simplex,
+        "scaling": linear.cost_scaling,
+        "newton": persistent_newton,
+        "ipm": partial(interior_point, ordering=choice.ordering, is_cold=True),
+    }
+    return [Stage(choice.name, "it was asked for", methods[choice.name])]
+
+
+def _reason_for_working_set(shape: Shape) -> str:
+    is_linear = shape.linear_arcs == shape.arcs
+    if shape.arcs <= FEW_ARCS or shape.arcs < (SIFTABLE if is_linear else DENSE) * shape.nodes:
+        return ""
+    if shape.two_sided >= TWO_SIDED:
+        return "nearly every arc leads from a supply to a demand, and few of them will carry flow"
+    if is_linear and shape.has_flow:
+        return "the network is dense, and the warm start shows which arcs matter"
+    if not is_linear and shape.linear_arcs and shape.arcs >= DEAR_PASS:
+        return "the network is dense, and each pass over it is dear"
+    return ""
+
+
+def _linear(shape: Shape) -> list[Stage]:
+    if shape.has_flow:
+        return [Stage("simplex", "the problem is linear, and there is a flow to start from", linear.simplex)]
+    if shape.has_potentials and shape.arcs > FEW_ARCS / 10:
+        return [
+            Stage(
+                "cost scaling", "the problem is linear, and its prices are roughly known", linear.cost_scaling
+            )
+        ]
+    if shape.arcs <= FEW_ARCS:
+        return [Stage("simplex", "the problem is linear and small", linear.simplex)]
+    race = Stage("race", "of simplex and cost scaling, this took less work", linear.simplex_or_scaling)
+    if shape.arcs >= DENSE * shape.nodes:
+        return [race]
+    reason = "the problem is linear and sparse, so each supply may find a demand nearby"
+    return [Stage("shortest paths", reason, linear.shortest_paths), race]
+
+
+def _quadratic(shape: Shape) -> list[Stage]:
+    if shape.linear_arcs > min(FEW_LINEAR * shape.arcs, shape.nodes):
+        return [Stage("ipm", "linear and quadratic arcs mix", interior_point)]
+    return [
+        Stage(
+            "newton", "few arcs are linear, if any, so a few steps with no factorisation may do", easy_newton
+        ),
+        Stage("ipm", "Newton's method did not find it easy", interior_point),
+    ]

@@ -1,0 +1,119 @@
+"""Iterative refinement: for costs too far apart for one solve in floats, on a network of any size.
+
+A solve resolves about twelve digits of the largest cost. Subtracting its potentials from the costs, exactly,
+leaves a problem with the same optimal flows and far smaller numbers. An arc whose reduced cost is still large
+is decided, and the next solve works on the rest. So a forced penalty of 1e30 does not blur a cost of 1.
+
+After Gleixner, Steffy and Wolter, "Iterative refinement for linear programming".
+"""
+
+from collections.abc import Callable, Generator
+from typing import NamedTuple
+
+import numpy as np
+
+from qmcf._support.arithmetic import Decimals, decimals, digits, floats, in_batches
+from qmcf._support.jit import Floats, Ints
+from qmcf.exact import thresholds as t
+from qmcf.exact.parts import first_candidate
+from qmcf.exact.precision.scales import Scales
+from qmcf.flows.tidying import drained, dusted
+from qmcf.judge import Judge
+from qmcf.method import Began, Progress, Steps
+from qmcf.problem import Network
+from qmcf.proof.balance import balance_of
+
+
+def is_resolved(judge: Judge, scales: Scales) -> bool:
+    """Whether the best answer is right at the scale of the ordinary arcs, which the gap may not show."""
+    if judge.best is None or scales.highest <= t.HIDING * scales.ordinary:
+        return judge.best is not None
+    net, flow, potential = judge.given, judge.best.flow, judge.best.potential
+    tension = potential[net.tail] - potential[net.head]
+    slope = net.cost + net.quadratic * flow + tension
+    gain = _gains(net, flow, slope, _blur(net, flow), t.PRICE_ROUNDING * np.abs(tension))
+    allowed = t.RESOLVED if scales.highest > t.DROWNING * scales.ordinary else t.HIDDEN
+    return bool(gain.max(initial=0.0) <= max(allowed, judge.tol) * scales.ordinary)
+
+
+class Refined(NamedTuple):
+    flows: list[Floats]
+    """With tidying, and without."""
+    potential: Decimals
+    is_resolved: bool
+
+
+def refine(
+    net: Network, flow: Floats, shift: Floats, ordinary: float, solve: Callable[[Network], Steps]
+) -> Generator[Began | Progress, None, Refined]:
+    """From a feasible flow and any potentials, until no arc gains much beside an `ordinary` price."""
+    potential, least, idle, goal = decimals(0 * shift), np.inf, 0, t.RESOLVED * ordinary
+    while True:
+        with digits():
+            potential = potential + decimals(shift)
+        slope, blur = floats(exact_slopes(net, flow, potential)), _blur(net, flow)
+        worst = float(_gains(net, flow, slope, blur, 0.0).max(initial=0.0))
+        least, idle = (worst, 0) if worst < least / 2 else (least, idle + 1)
+        if not worst > goal or idle == t.IDLE_SOLVES:
+            return Refined(
+                [dusted(net, _relaxed(net, flow, slope, blur)), flow], potential, worst <= t.HIDDEN * ordinary
+            )
+        pieces, owner = _in_pieces(net, flow, slope, worst, blur)
+        found = yield from first_candidate(solve(pieces))
+        assert found is not None
+        change, shift = np.bincount(owner, found.flow, len(flow)), found.potential
+        moved = np.where(
+            change <= net.lower - flow,
+            net.lower,
+            np.where(change >= net.upper - flow, net.upper, flow + change),
+        )
+        flow = drained(net, np.where(change == 0, flow, moved), softest_first=True)
+
+
+def _in_pieces(net: Network, flow: Floats, slope: Floats, worst: float, blur: float) -> tuple[Network, Ints]:
+    """A linear problem in the changes of the flow, and for each of its arcs the one that it is a piece of."""
+    slope = np.sign(slope) * np.maximum(np.abs(slope) - net.quadratic * blur, 0.0)
+    down, up = (
+        np.where(sign * (bound - flow) > blur, bound - flow, 0.0)
+        for sign, bound in ((-1, net.lower), (1, net.upper))
+    )
+    # A piece ends where the slope passes a mark, or has changed by a step. A linear arc is all in one.
+    marks, steps = (worst * np.array([*sizes, *np.negative(sizes)]) for sizes in (t.MARKS, t.STEPS))
+    rises = np.column_stack([marks - slope[:, None], np.tile(steps, (len(flow), 1))])
+    ends = np.sort(np.clip(np.nan_to_num(rises / net.quadratic[:, None]), down[:, None], up[:, None]))
+    owner, piece = np.nonzero(ends[:, 1:] > ends[:, :-1])
+    begin, end = ends[owner, piece], ends[owner, piece + 1]
+    now, window = np.clip(0.0, begin, end), worst * len(net.supply)
+    cost = np.clip(slope[owner] + net.quadratic[owner] * (begin + end) / 2, -window, window)
+    return Network(
+        net.tail[owner], net.head[owner], 0 * net.supply, cost, 0 * cost, begin - now, end - now
+    ), owner
+
+
+def exact_slopes(net: Network, flow: Floats, potential: Decimals) -> Decimals:
+    """Each arc's marginal reduced cost."""
+
+    def slopes(tail: Ints, head: Ints, cost: Floats, quadratic: Floats, x: Floats) -> Decimals:
+        return decimals(cost) + decimals(quadratic) * decimals(x) + potential[tail] - potential[head]
+
+    with digits():
+        return in_batches(slopes, net.tail, net.head, net.cost, net.quadratic, flow)
+
+
+def _blur(net: Network, flow: Floats) -> float:
+    """How far a solve in floats may misplace a flow."""
+    return t.RESOLUTION * balance_of(net, flow).throughput.max(initial=0.0)
+
+
+def _gains(net: Network, flow: Floats, slope: Floats, blur: float, doubt: Floats | float) -> Floats:
+    """What each arc may gain for each unit that it moves, beyond what misplacing it by `blur` explains."""
+    rise = np.where(flow < net.upper - blur, doubt - slope, 0.0)
+    fall = np.where(flow > net.lower + blur, doubt + slope, 0.0)
+    return np.maximum(rise, fall) - net.quadratic * blur
+
+
+def _relaxed(net: Network, flow: Floats, slope: Floats, blur: float) -> Floats:
+    """Put each arc where the potentials want it, if that is within its blur."""
+    wanted = np.clip(flow - slope / net.quadratic, net.lower, net.upper)
+    near = np.abs(wanted - flow) <= 2 * blur
+    return drained(net, np.where(near, wanted, flow), softest_first=True)

@@ -1,0 +1,30 @@
+"""The linear system of a second-order step: a Laplacian, with a weight for each arc."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from qmcf.linalg.columns import Columns
+from qmcf.problem import Network
+
+if TYPE_CHECKING:
+    from qmcf.linalg.cholesky.normal import NormalEquations
+
+
+class Equations:
+    """Its solver is chosen and analysed once, and only if a step needs it."""
+
+    def __init__(self, net: Network, ordering: str | None = None) -> None:
+        self.net, self._ordering = net, ordering
+        self.name = ""
+        """Of the solver, once there is one."""
+
+    @cached_property
+    def matrix(self) -> Columns:
+        return Columns.of_arcs(len(self.net.supply), self.net.tail, self.net.head)
+
+    @cached_property
+    def solver(self) -> "NormalEquations":
+        from qmcf.linalg.laplacian.choice import choose  # loads BLAS, which an easy problem never needs
+
+        solver, self.name = choose(self.matrix, self._ordering)
+        return solver

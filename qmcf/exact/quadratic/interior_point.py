@@ -1,0 +1,69 @@
+"""The interior-point method on a network, whose normal equations are then a weighted Laplacian.
+
+The loop is Mehrotra's, in `interior/loop.py`. Near its end, a few Newton steps land on the exact answer.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from qmcf._support.jit import Floats
+from qmcf.exact import thresholds as t
+from qmcf.exact.quadratic.equations import Equations
+from qmcf.exact.quadratic.newton import polish
+from qmcf.flows.tidying import drained
+from qmcf.method import Began, Candidate, Doubt, Point, Progress, Start, Steps
+from qmcf.problem import Network
+from qmcf.proof.certificate import dual_value
+
+
+def interior_point(net: Network, start: Start, ordering: str | None = None, is_cold: bool = False) -> Steps:
+    """After a small change, often no arc changes state. Failing that, join the path late; failing that, early."""
+    equations, (potential, flow) = Equations(net, ordering), start.point
+    if equations.solver:
+        yield Began(f"ipm ({equations.name})")
+    if flow is not None and potential is not None and not is_cold:
+        flow = np.clip(flow, net.lower, net.upper)
+        yield from polish(
+            equations, Point(potential, flow), (net.lower < flow) & (flow < net.upper), t.WARM_STEPS
+        )
+        yield from _follow_path(equations, start.tol, (flow, -potential))
+    yield from _follow_path(equations, start.tol, None)
+    yield Doubt()
+
+
+def _follow_path(equations: Equations, tol: float, near: tuple[Floats, Floats] | None) -> Steps:
+    from qmcf.interior.loop import FOR_NETWORKS, Program, iterates  # loads BLAS, which most solves never need
+
+    net, is_large = equations.net, len(equations.net.cost) > t.FEW_ARCS
+    program = Program(equations.matrix, net.supply, net.cost, net.quadratic, net.lower, net.upper)
+    next_polish = t.FIRST_POLISH
+    if is_large and not net.quadratic.all():
+        next_polish = min(max(tol / 100, t.LATE_POLISH), next_polish)
+    least, idle, latest = math.inf, 0, None
+    for count, point in enumerate(iterates(program, equations.solver, settings=FOR_NETWORKS, near=near)):
+        latest = Point(-point.y, point.x)
+        if count == 0:
+            first_residual, first_gap = point.primal_residual or 1.0, point.complementarity or 1.0
+            continue
+        yield Progress(
+            1, point.primal_residual, point.step, dual_value(net, -point.y), partial(Point, *latest)
+        )
+        gap = point.complementarity / max(abs(point.objective), t.RESOLUTION * first_gap)
+        residual = point.primal_residual / first_residual
+        if residual > t.UNBALANCED and is_large and count >= t.FIRST_LOOK:
+            yield Doubt(Point(latest.potential))
+        elif residual > t.UNBALANCED and count == t.LAST_LOOK:
+            yield Doubt()
+        if gap < next_polish:
+            next_polish = gap / 10
+            yield from polish(equations, latest, point.inside, t.POLISH_STEPS)
+            if gap < min(tol / 1000, t.LAST_RESORT):
+                yield Candidate(drained(net, point.x), -point.y)
+        distance = point.complementarity / first_gap + (residual if residual > t.SETTLED else 0.0)
+        least, idle = (distance, 0) if distance < t.PROGRESS * least else (least, idle + 1)
+        if idle == (t.WARM_PATIENCE if near else t.PATIENCE) or gap < t.SPENT_GAP:
+            break
+    if latest is not None and np.isfinite(point.x).all() and np.isfinite(point.y).all():
+        yield Candidate(drained(net, point.x), -point.y)

@@ -1,0 +1,181 @@
+"""Semismooth Newton on the dual, after Qi and Sun, "A nonsmooth version of Newton's method".
+
+L is piecewise quadratic, and its Hessian is minus the Laplacian of the arcs inside their bounds. Arcs at a
+bound lend a little curvature, which vanishes with the imbalance, so that a step is defined everywhere.
+Linear arcs are given curvature by a proximal term around their last flow, which moves in an outer loop.
+"""
+
+import math
+from collections.abc import Generator
+
+import numpy as np
+
+from qmcf._support.checkpoints import checkpoint
+from qmcf._support.jit import Bools, Floats
+from qmcf.exact import thresholds as t
+from qmcf.exact.quadratic import newton_kernels as kernels
+from qmcf.exact.quadratic.equations import Equations
+from qmcf.flows.tidying import drained
+from qmcf.method import Candidate, Doubt, Point, Progress, Start, Step, Steps
+from qmcf.problem import Network
+from qmcf.proof.balance import excess_of
+from qmcf.proof.certificate import dual_value, score
+
+Attempt = Generator[Step, None, bool]
+"""Steps, and then whether they reached their goal."""
+
+
+class Newton:
+    """The iterate, and the steps that both a whole solve and the polish of a near answer are made of."""
+
+    def __init__(self, equations: Equations, point: Point, smoothing: float) -> None:
+        self._net, self._equations = equations.net, equations
+        arcs, nodes = len(self._net.cost), len(self._net.supply)
+        self.potential = np.zeros(nodes) if point.potential is None else point.potential.copy()
+        self._work = kernels.new_work(arcs)
+        self._work.flow[:] = 0.0 if point.flow is None else point.flow
+        self._g, self._direction = np.empty(nodes), np.empty(nodes)
+        self._damping = t.FIRST_DAMPING
+        self.iterative = True
+        self.steps = 0
+        self.recentre(smoothing)
+
+    def recentre(self, smoothing: float) -> None:
+        """Give every arc a curvature of at least `smoothing`, around its present flow."""
+        kernels.recentre(self._net, self.potential, smoothing, self._work)
+        self._measure()
+
+    def assume_free(self, inside: Bools, flow: Floats) -> Attempt:
+        """One full step to where the arcs `inside` would balance, were the others at their nearer bound."""
+        solver = self._equations.solver
+        for refinement in range(3):
+            kernels.assume_free(self._net, self._work, inside, flow)
+            self._measure()
+            if refinement == 0:
+                solver.factor(self._work.curvature, 0.0)
+            kernels.step(self._net, self._work, self._g, solver.solve(self._g), self.potential, False)
+            self._measure()
+            if not t.BALANCED < self._imbalance < t.NEARLY_BALANCED:
+                break
+        yield from self._count(1.0)
+        return self._imbalance <= t.NEARLY_BALANCED
+
+    def balance(self, goal: float, most: int, may_factor: bool = True) -> Attempt:
+        """Step until no node is off by `goal` of the largest flow."""
+        net, work = self._net, self._work
+        for _ in range(most):
+            if not self._imbalance > goal:
+                break
+            kernels.bend(work, self._damping * self._norm / math.sqrt(len(self._g)))
+            if self.iterative:
+                tol = max(min(t.CG_TOLERANCE, self._imbalance), goal / self._imbalance / 10)
+                self.iterative = kernels.jacobi_cg(net, work, self._g, self._direction, tol, t.CG_ITERATIONS)
+                checkpoint()
+            if not self.iterative:
+                if not may_factor:
+                    return False
+                self._equations.solver.factor(work.curvature, 0.0)
+                self._direction = self._equations.solver.solve(self._g)
+            length = kernels.step(net, work, self._g, self._direction, self.potential, True)
+            self._measure()
+            yield from self._count(length)
+            if length == 0 and self._damping > t.MOST_DAMPING:
+                break
+            if length < t.SHORT_STEP:
+                self._damping *= 3
+            elif length > t.FULL_STEP:
+                self._damping = max(self._damping / 10, t.LEAST_DAMPING)
+        return self._imbalance <= goal
+
+    def candidate(self) -> Candidate:
+        """The iterate, with the arcs that are a hair off their bounds put there, unless that hair is needed."""
+        net, rounding = self._net, t.BALANCED * self._largest
+        for noise in (t.DEGENERATE * self._largest, rounding):
+            flow, moved = kernels.snapped(net, self._work.flow, noise)
+            if moved <= rounding and self._imbalance <= t.BALANCED:
+                break
+            flow = drained(net, flow)
+            if moved <= rounding or np.abs(excess_of(net, flow)).max() <= rounding:
+                break
+        return Candidate(flow, self.potential)
+
+    def _measure(self) -> None:
+        self._norm, worst, self._largest = kernels.imbalance(self._net, self._work.flow, self._g)
+        self._imbalance = worst / self._largest if self._largest else worst
+
+    def _count(self, length: float) -> Steps:
+        self.steps += 1
+        value = dual_value(self._net, self.potential)
+        yield Progress(1, self._norm, length, value, lambda: Point(self.potential, self._work.flow))
+        if self.steps == t.DOUBTFUL_STEPS:
+            yield Doubt()
+
+
+def easy_newton(net: Network, start: Start) -> Steps:
+    """Solve a problem with few linear arcs or none, if that is easy: in a few steps, and with no factorisation."""
+    is_curved = net.quadratic.min() > 0
+    smoothing = (
+        0.0
+        if is_curved
+        else t.POLISH_SMOOTHING * float(np.median(net.quadratic[:: 1 + len(net.cost) // t.LOOKED_AT]))
+    )
+    newton = Newton(Equations(net), Point(start.point.potential), smoothing)
+    if (yield from newton.balance(t.ROUGHLY_BALANCED, t.EASY_STEPS, may_factor=False)):
+        for _ in range(1 if is_curved else t.EASY_ROUNDS):
+            if not is_curved:
+                newton.recentre(smoothing)
+            if not (yield from newton.balance(t.BALANCED, t.EASY_STEPS, may_factor=False)):
+                return
+            yield newton.candidate()
+
+
+def persistent_newton(net: Network, start: Start) -> Steps:
+    """Solve however long it takes, with a smoothing that shrinks from round to round."""
+    typical = _typical_curvature(net)
+    if net.quadratic.min() > t.FLAT * typical:
+        smoothing, goal = 0.0, t.BALANCED
+    elif start.point.potential is None:
+        smoothing, goal = max(typical, float(net.quadratic.mean()) / 10), t.ROUGHLY_BALANCED
+    else:
+        smoothing, goal = typical / 100, t.ROUGHLY_BALANCED
+    newton, least, idle = Newton(Equations(net), start.point, smoothing), math.inf, 0
+    while idle < t.IDLE_ROUNDS:
+        before = newton.steps
+        reached = yield from newton.balance(goal, t.ROUND_STEPS)
+        gap = _gap(net, candidate := newton.candidate())
+        if gap <= start.tol and goal > t.DEGENERATE:  # a step or two more puts the last arcs on their bounds
+            yield from newton.balance(t.BALANCED, t.WARM_STEPS)
+            candidate = newton.candidate()
+        yield candidate
+        least, idle = (gap, 0) if gap < t.PROGRESS * least else (least, idle + (goal == t.BALANCED))
+        if reached or newton.steps - before < t.ROUND_STEPS:
+            smoothing /= 10 if newton.steps - before < t.QUICK_ROUND else 3
+        goal = max(t.BALANCED, min(goal, gap) / 10)
+        newton.recentre(smoothing)
+
+
+def polish(equations: Equations, near: Point, inside: Bools, most: int) -> Steps:
+    """From a near answer and a guess at the arcs inside their bounds, to the exact one, if a few steps do."""
+    smoothing = t.POLISH_SMOOTHING * _typical_curvature(equations.net)
+    newton = Newton(equations, near, smoothing)
+    newton.iterative = False
+    assert near.flow is not None
+    if (yield from newton.assume_free(inside, near.flow)):
+        for _ in range(3):
+            if not (yield from newton.balance(t.DEGENERATE, most - newton.steps)):
+                return
+            yield newton.candidate()
+            newton.recentre(smoothing)
+
+
+def _gap(net: Network, candidate: Candidate) -> float:
+    """Relative to the objective, however small."""
+    proof = score(net, candidate.flow, candidate.potential)
+    size = abs(proof.objective)
+    return proof.slackness * max(1.0, size) / (size or 1.0) if proof.feasible else math.inf
+
+
+def _typical_curvature(net: Network) -> float:
+    """The quadratic coefficient that would matter as much as a typical linear cost, at a typical flow."""
+    flow = float(np.abs(net.supply).max() or np.median(net.upper - net.lower))
+    return float(np.abs(net.cost).sum() / flow or net.quadratic.sum() or 1.0) / len(net.cost)

@@ -1,0 +1,113 @@
+"""What if floats were not enough? The outer loop of the exact methods.
+
+Nearly always, one solve in floats settles the problem, and that is all. Otherwise refinement goes on from its
+answer, and after that the active-set method, in long decimals.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from qmcf._support.arithmetic import Decimals, floats
+from qmcf._support.jit import Floats
+from qmcf.exact import thresholds as t
+from qmcf.exact.linear.methods import simplex
+from qmcf.exact.parts import solve_part
+from qmcf.exact.plan import Choice
+from qmcf.exact.precision.active_set import solve_in_decimals
+from qmcf.exact.precision.refinement import is_resolved, refine
+from qmcf.exact.precision.rounding import float_potentials
+from qmcf.exact.precision.scales import Scales, scales_of
+from qmcf.exact.run import in_floats
+from qmcf.flows.feasibility import exactly_feasible_flow
+from qmcf.flows.tidying import dusted
+from qmcf.judge import Answer, Judge, Reports
+from qmcf.method import Began, Point, Start, Steps
+from qmcf.problem import Network
+from qmcf.proof.balance import balance_of
+from qmcf.solution import Cut, Cycle
+
+UNPROVED = "the flow is optimal in long decimals, but its potentials lie too far apart for floats to prove it"
+
+
+def solve_exactly(judge: Judge, start: Start, choice: Choice) -> Reports:
+    scales, arcs = scales_of(judge.given), len(judge.given.cost)
+    judge.floor = t.FLOOR * scales.flow * scales.ordinary or 1.0
+    method = partial(in_floats, choice=choice)
+    is_wide = max(scales.flow_spread, scales.highest / (scales.ordinary or 1.0)) > t.WIDE
+    if scales.ceiling < np.inf and (capped := _without_penalties(judge.net, scales)):
+        yield Began("cap", "some costs are penalties, which change nothing unless one is forced", False)
+        part = yield from solve_part(capped, start, method, judge.floor)
+        if part.best is not None:
+            judge.consider(part.best.flow, part.best.potential)
+    if not judge.is_settled and not (is_wide and arcs <= t.QUICK_DECIMALS and choice.name == "auto"):
+        yield from judge.follow(method(judge.net, start, scales=scales))
+
+    hides_small_flows = scales.flow_spread > t.WIDE and arcs <= t.QUICK_DECIMALS
+    if (judge.is_proved and is_resolved(judge, scales) and not hides_small_flows) or not judge.is_feasible():
+        return
+    assert judge.feasible is not None
+    flow, potential = judge.best[1:] if judge.best else (judge.feasible, np.zeros(len(judge.net.supply)))
+    if arcs > t.QUICK_DECIMALS:
+        yield Began("refinement", "one solve in floats did not resolve the smaller costs")
+        refined = yield from refine(judge.net, flow, potential, scales.ordinary, partial(_change, start))
+        for flow in refined.flows if refined.is_resolved or arcs > t.SLOW_DECIMALS else ():
+            if judge.proves(_offer_rounded(judge, flow, refined.potential)):
+                return
+        flow = refined.flows[-1]
+    if arcs <= t.SLOW_DECIMALS:
+        yield Began("active set", "the numbers lie too far apart for floats")
+        yield from _in_decimals(judge, flow)
+
+
+def _change(start: Start, net: Network) -> Steps:
+    """Solve a linear problem in the changes of a flow, from no change."""
+    return simplex(net, start._replace(point=Point(0 * net.supply, 0 * net.cost)))
+
+
+def _without_penalties(net: Network, scales: Scales) -> Network | None:
+    """The problem with its penalties cut down to the ceiling; None if some arc has to pay or gain one."""
+    steep = net.quadratic * scales.flow > scales.ceiling
+    if (net.cost < -scales.ceiling).any() or net.lower[steep | (net.cost > scales.ceiling)].any():
+        return None
+    cost = np.where(
+        steep, scales.ceiling, np.minimum(net.cost, scales.ceiling)
+    )  # a steep arc acts as a dear one
+    return net._replace(cost=cost, quadratic=np.where(steep, 0.0, net.quadratic))
+
+
+def _in_decimals(judge: Judge, near: Floats) -> Reports:
+    net = judge.given
+    if isinstance(feasible := exactly_feasible_flow(net, near), Cut):
+        judge.witness = feasible
+        return
+    if isinstance(found := (yield from solve_in_decimals(net, feasible)), Cycle):
+        return judge.accept_cycle(found)
+    flow, potential = floats(found[0]), found[1]
+    if not np.isfinite(flow).all():
+        return
+    if (clean := dusted(net, flow)) is not flow and judge.proves(_offer_rounded(judge, clean, potential)):
+        return
+    if judge.proves(nearest := _offer_rounded(judge, flow, potential)):
+        return
+    # A shortfall that is small enough to forgive can still be too dear to ignore. It is then the answer.
+    if isinstance(cut := exactly_feasible_flow(net, flow, lenient=False), Cut):
+        judge.witness = cut
+    elif nearest.certificate.feasible and not judge.is_proved:
+        judge.best, judge.remark = nearest, UNPROVED
+        judge.floor = max(judge.floor, 1.0)  # the decimals have vouched for the problem's own scale
+
+
+def _offer_rounded(judge: Judge, flow: Floats, exact: Decimals) -> Answer:
+    """An answer whose float potentials prove this flow; or else the one that came nearest."""
+    excess, answers = balance_of(judge.given, flow).excess, []
+    for potential in float_potentials(judge.given, flow, exact, judge.tol, judge.floor):
+        answers.append(answer := judge.keep(flow, potential))
+        # Look further while the proof has to excuse the flow's rounding.
+        allowed = judge.tol * max(judge.floor, abs(answer.certificate.objective))
+        if not answer.certificate.feasible or (judge.proves(answer) and abs(potential @ excess) <= allowed):
+            break
+    if proofs := [answer for answer in answers if judge.proves(answer)]:
+        judge.best = proofs[-1]  # an earlier flow may have a smaller gap, and yet be wrong at a small scale
+        return judge.best
+    return min(answers, key=lambda answer: answer.width)

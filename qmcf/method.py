@@ -1,0 +1,76 @@
+"""What a method is given, and what it says.
+
+A method is a generator, `method(net, start)`. It works on finite bounds, changes nothing that it is given,
+and yields after each slice of work. It never learns whether an answer was good enough: whoever follows it
+simply stops asking.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from qmcf._support.jit import Floats
+from qmcf.problem import Network
+
+
+class Point(NamedTuple):
+    """Potentials, and a flow that may be off balance. Either may be unknown."""
+
+    potential: Floats | None = None
+    flow: Floats | None = None
+
+
+class Start(NamedTuple):
+    """Where a method begins, and how far it need go."""
+
+    point: Point
+    tol: float
+    max_iter: int
+    """No slice should take more iterations."""
+    basis: Any = None
+    """That of a candidate for the same network, before arcs were added to it."""
+
+
+class Began(NamedTuple):
+    """A stage begins. With no reason, this only gives the present stage a more exact name."""
+
+    name: str
+    reason: str = ""
+    is_method: bool = True
+
+
+class Progress(NamedTuple):
+    """A slice of work is done."""
+
+    iterations: int
+    norm: float = 0.0
+    """Of the imbalance."""
+    step: float = 0.0
+    value: float | None = None
+    """L, if it was worked out."""
+    latest: Callable[[], Point] | None = None
+    """Gives the iterate. It is seldom asked for, and may take a pass over the arcs to make."""
+    work: int = 0
+    """Counted for a race, in about nanoseconds."""
+
+
+class Candidate(NamedTuple):
+    """An answer, for the certificate to judge."""
+
+    flow: Floats
+    potential: Floats
+    basis: Any = None
+    """Simplex's tree, from which it can go on."""
+
+
+class Doubt(NamedTuple):
+    """The problem may be infeasible.
+
+    Potentials ask only for a quick look at the dearest nodes. Otherwise a max flow decides, from any flow given.
+    """
+
+    point: Point = Point()
+
+
+Step = Began | Progress | Candidate | Doubt
+Steps = Iterator[Step]
+Method = Callable[[Network, Start], Steps]
