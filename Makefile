@@ -49,8 +49,9 @@ record: .venv/.notebooks ## make the tables of notebooks/recorded again: all, N=
 bench: .venv/.notebooks ## qmcf beside its peers; the table and the profile go to build/bench
 	$(BIN)/python benchmarks/solvers.py --out build/bench
 
-soak: .venv/.all ## 200,000 wild problems (or COUNT=...) before an exact judge
+soak: .venv/.all ## 200,000 small wild problems (or COUNT=...), and 2,000 large ones (or LARGE=...), checked exactly
 	OMP_NUM_THREADS=1 $(BIN)/python tests/soak.py $(if $(COUNT),--count $(COUNT))
+	OMP_NUM_THREADS=1 $(BIN)/python tests/soak.py --large $(if $(LARGE),--count $(LARGE))
 
 clean:
 	rm -rf .venv build

@@ -301,7 +301,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _keep_abbreviations(solve: _Parser, verify: _Parser, lp: _Parser) -> None:
-    """Scripts written for an earlier release may shorten its flags to letters that newer flags begin with too."""
+    """Scripts written for an earlier release may shorten a flag to letters that newer ones begin with."""
     hidden: dict[str, Any] = {"help": argparse.SUPPRESS, "default": argparse.SUPPRESS}
     for command in (solve, verify):
         command.add_argument("--h", "--he", action="help", **hidden)

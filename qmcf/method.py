@@ -65,7 +65,8 @@ class Candidate(NamedTuple):
 class Doubt(NamedTuple):
     """The problem may be infeasible.
 
-    Potentials ask only for a quick look at the dearest nodes. Otherwise a max flow decides, from any flow given.
+    Potentials ask only for a quick look at the dearest nodes. Otherwise a max flow decides, from the flow
+    if one is given.
     """
 
     point: Point = Point()

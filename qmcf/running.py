@@ -75,8 +75,8 @@ class Run:
         if stage.reason:
             self._stages.append((stage, self._monitor.seconds, self._monitor.iterations))
         else:
-            present, *before = self._stages.pop()
-            self._stages.append((present._replace(name=stage.name), *before))
+            present, began, before = self._stages.pop()
+            self._stages.append((present._replace(name=stage.name), began, before))
 
     def _count(self, progress: Progress) -> None:
         monitor = self._monitor
@@ -84,8 +84,8 @@ class Run:
             monitor.poll()
         else:
             allowed = monitor.allowance(progress.iterations)
-            is_known = allowed == progress.iterations and progress.value is not None
-            monitor.log(progress.value if is_known else monitor.best, progress.norm, progress.step, allowed)
+            value = progress.value if allowed == progress.iterations else None
+            monitor.log(monitor.best if value is None else value, progress.norm, progress.step, allowed)
             if allowed < progress.iterations:
                 raise Stop(Status.ITERATION_LIMIT)
 
@@ -103,6 +103,7 @@ class Run:
         with contextlib.suppress(Stop), watched(check):
             flow = reroute(net, None, minimiser(net, potential) if flow is None else flow)
             if not judge.consider(flow, potential).certificate.feasible and judge.is_feasible():
+                assert judge.feasible is not None
                 judge.consider(judge.feasible, potential)
 
     def solution(self, ending: Stop) -> Solution:
@@ -137,7 +138,8 @@ class Run:
         seconds = monitor.seconds
         return Solution(
             problem, status, tol=self._tol, iterations=monitor.iterations, seconds=seconds,
-            method=" + ".join(methods), history=monitor.history(), message=message, stages=self._merged(seconds), **found,
+            method=" + ".join(methods), history=monitor.history(), message=message,
+            stages=self._merged(seconds), **found,
         )  # fmt: skip
 
     def _merged(self, seconds: float) -> tuple[Stage, ...]:

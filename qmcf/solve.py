@@ -39,8 +39,8 @@ def solve(
 ) -> Solution:
     """Solve to a certified relative gap of `tol`, or prove the problem infeasible or unbounded.
 
-    `method` is one of "auto", "newton", "ipm", "simplex", "scaling", "rnm", "rsg", "adagrad", "rmsprop", "adam",
-    "polyak", "cfm", "conjugate" and "pdhg", a step rule, or a scheme around one such as `Restarted`.
+    `method` is one of "auto", "newton", "ipm", "simplex", "scaling", "rnm", "rsg", "adagrad", "rmsprop",
+    "adam", "polyak", "cfm", "conjugate" and "pdhg", a step rule, or a scheme around one such as `Restarted`.
     `warm_start` is an earlier solution or its potentials. `ordering` ("mmd", "rcm" or "natural") makes
     "ipm" use sparse Cholesky in that order. At a limit, at Ctrl-C, or once `stop()` is true, the best answer
     so far comes back with its gap. A run of over two seconds shows a bar on standard error, unless

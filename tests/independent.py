@@ -169,7 +169,7 @@ def rescaled(p, flow_unit, cost_unit):
 
 def check_against_peer(seed, method, tol=1e-8, scale=True):
     """Solve an awkward problem in random units, and hold the answer to the peer's and to its own proof."""
-    p = awkward(seed, singular=1 if method == "simplex" else None)
+    p = awkward(seed, singular=1 if method in ("simplex", "scaling") else None)
     status, optimum = peer(p)
     rng = np.random.default_rng([seed, 1])
     flow_unit, cost_unit = 10 ** rng.uniform(-6, 9, 2) if scale and rng.random() < 0.7 else (1.0, 1.0)

@@ -9,10 +9,12 @@ from fractions import Fraction
 
 import judge
 import numpy as np
+from large import large
 
 import qmcf
 
-EXACT_METHODS = ["newton", "ipm", "simplex"]
+LARGE_SECONDS = 60  # a run that takes longer is counted apart, as neither solved nor stalled
+EXACT_METHODS = ["newton", "ipm", "simplex", "scaling"]
 OTHER_METHODS = [
     *EXACT_METHODS,
     "rnm",
@@ -73,7 +75,7 @@ def wild(seed, most_nodes=12, linear=False):
 
 def trial(seed, method="auto", most_nodes=12):
     """The status, and what the judge or `verify` has against it."""
-    p, planted = wild(seed, most_nodes, linear=method == "simplex")
+    p, planted = wild(seed, most_nodes, linear=method in ("simplex", "scaling"))
     s = qmcf.solve(p, method, max_iter=None if method in ("auto", *EXACT_METHODS) else 1000, progress=False)
     fault = judge.fault(p, s) or ("it is feasible" if planted and s.status == "infeasible" else "")
     if not fault and (s.objective < math.inf or s.cut) and not (verdict := qmcf.verify(s)):
@@ -94,22 +96,38 @@ def trials_of(seed):
     return results
 
 
+def large_trial(seed, most_arcs=200_000):
+    """Fractions are too slow here, so `verify` decides. A planted flow makes each one solvable."""
+    try:
+        s = qmcf.solve(large(seed, most_arcs), time_limit=LARGE_SECONDS, progress=False)
+    except Exception as error:
+        return [(seed, "auto", "error", repr(error))]
+    fault = "it has an optimum" if s.status in ("infeasible", "unbounded") else ""
+    if not fault and s.objective < math.inf and not (verdict := qmcf.verify(s)):
+        fault = f"verify says that {verdict.reason}"
+    return [(seed, "auto", str(s.status), fault)]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=200_000)
+    parser.add_argument("--large", action="store_true", help="problems of 5,000 to 200,000 arcs")
+    parser.add_argument("--count", type=int, help="by default 200,000, or 2,000 large ones")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     options = parser.parse_args()
     statuses, wrong = {method: Counter() for method in ("auto", *OTHER_METHODS)}, 0
     with multiprocessing.get_context("spawn").Pool() as pool:
-        for results in pool.imap(trials_of, range(options.first, options.first + options.count), 50):
+        seeds = range(options.first, options.first + (options.count or (2000 if options.large else 200_000)))
+        for results in (
+            pool.imap_unordered(large_trial, seeds) if options.large else pool.imap(trials_of, seeds, 50)
+        ):
             for seed, method, status, fault in results:
                 statuses[method][status] += 1
                 wrong += bool(fault)
-                if fault or (method, status) == ("auto", "stalled"):
+                if fault or (method == "auto" and status in ("stalled", "time_limit")):
                     print(
                         f"seed {seed}, {method}: {status}{f', WRONG: {fault}' if fault else ''}", flush=True
                     )
-    for method, counts in statuses.items():
+    for method, counts in filter(lambda row: row[1], statuses.items()):
         print(f"{method:<10}", ", ".join(f"{count:,} {status}" for status, count in counts.most_common()))
     print(f"{wrong:,} wrong")
     return wrong > 0

@@ -21,11 +21,11 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FLOORS = [
     "_support graph linalg interior search",
-    "problem solution balance reach sensitivity certificate verification monitor",
+    "problem solution proof sensitivity certificate verification monitor method",
     "flows generators io",
-    "task",
+    "judge",
     "dual exact",
-    "solve",
+    "solve running",
     "tuning adapters",
     "lab setting_up",
     "cli __init__ __main__",

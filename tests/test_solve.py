@@ -7,16 +7,16 @@ import pytest
 from independent import assert_cut, assert_cycle, assert_interval, assert_optimal, check_against_peer
 
 import qmcf
-from qmcf.exact import auto
+from qmcf.exact import plan
 from qmcf.linalg.laplacian import choice
 from qmcf.monitor import Monitor
-from qmcf.solve import METHODS
+from qmcf.solve import LINEAR, METHODS
 
-CONVERGENT = ["auto", "newton", "ipm", "simplex", "rnm", "rsg", "pdhg"]
+CONVERGENT = ["auto", "newton", "ipm", "simplex", "scaling", "rnm", "rsg", "pdhg"]
 
 
 @pytest.mark.parametrize("first", range(0, 600, 100))
-@pytest.mark.parametrize("method", ["auto", "newton", "ipm", "simplex"])
+@pytest.mark.parametrize("method", ["auto", "newton", "ipm", "simplex", "scaling"])
 def test_random_problems_agree_with_a_peer(method, first):
     statuses = {check_against_peer(seed, method).status for seed in range(first, first + 100)}
     assert statuses == {"optimal", "infeasible", "unbounded"}
@@ -116,7 +116,7 @@ class TestEveryMethod:
 @pytest.mark.parametrize("none", [1e9, 1e30, np.inf])
 @pytest.mark.parametrize("method", CONVERGENT)
 def test_a_capacity_that_stands_for_none_costs_no_accuracy(method, none):
-    base = qmcf.grid_problem(4, singular=1 if method == "simplex" else 0.5)
+    base = qmcf.grid_problem(4, singular=1 if method in LINEAR else 0.5)
     p = base.replace(upper=none)
     s = qmcf.solve(p, method, 1e-7 if method in ("rnm", "rsg", "pdhg") else 1e-12, progress=False)
     assert_optimal(p, s, s.tol)
@@ -183,11 +183,11 @@ def test_auto_says_what_it_used(p, used):
 
 
 def test_auto_moves_on_when_a_method_stalls(monkeypatch):
-    monkeypatch.setattr(auto, "run_ipm", lambda task, movable: task.use("ipm"))
+    monkeypatch.setattr(plan, "interior_point", lambda net, start: iter(()))
     p = qmcf.netgen(singular=300)
     s = qmcf.solve(p)
     assert_optimal(p, s)
-    assert s.method == "ipm + newton"
+    assert s.method == "ipm + refinement"
 
 
 def test_every_linear_solver_gives_the_same_optimum(monkeypatch):
@@ -212,7 +212,7 @@ def test_a_warm_start_saves_iterations(method):
 @pytest.mark.parametrize("limit", [{"max_iter": 0}, {"max_iter": 3}, {"time_limit": 0}])
 @pytest.mark.parametrize("method", CONVERGENT)
 def test_a_limit_still_gives_a_true_interval(method, limit):
-    p = qmcf.netgen(singular=1000 if method == "simplex" else 300)
+    p = qmcf.netgen(singular=1000 if method in LINEAR else 300)
     s = qmcf.solve(p, method, **limit)
     assert s.status == ("iteration_limit" if "max_iter" in limit else "time_limit")
     assert s.iterations == limit.get("max_iter", 0)
@@ -274,7 +274,7 @@ def test_an_unreachable_tolerance_is_not_called_optimal():
 
 @pytest.mark.parametrize("method", CONVERGENT)
 def test_the_callers_arrays_are_left_alone(method):
-    p = qmcf.grid_problem(4, singular=1 if method == "simplex" else 0.5).replace(upper=np.inf)
+    p = qmcf.grid_problem(4, singular=1 if method in LINEAR else 0.5).replace(upper=np.inf)
     first = qmcf.solve(p, method, max_iter=2)
     before = p.fingerprint(), first.flow.tobytes(), first.potential.tobytes()
     qmcf.solve(p, method, 1e-6, warm_start=first)

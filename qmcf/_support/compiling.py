@@ -25,7 +25,7 @@ class _Thread(threading.local):
 
 
 class _Waits:
-    """For Numba's lock, under which kernels are compiled or loaded from disk. A solve may use several threads."""
+    """For Numba's lock, under which any thread compiles a kernel or loads it from disk."""
 
     guard = threading.Lock()
     holders = 0

@@ -27,7 +27,7 @@ QUICK_MAX_FLOW = 20_000  # arcs; on more, "pdhg" checks feasibility only if its 
 
 
 def run_scheme(judge: Judge, start: Start, scheme: Method, monitor: Monitor) -> Reports:
-    """The paper's methods log every iteration from inside their kernels, so their driver holds the monitor."""
+    """A scheme logs many iterations from each call of its kernel, so its driver holds the monitor."""
     potential = np.zeros(len(judge.net.supply)) if start.point.potential is None else start.point.potential
     if not len(judge.net.cost):
         judge.consider(np.zeros(0), 0 * potential)

@@ -42,7 +42,7 @@ class Reduced:
         self._is_same = not (self._hubs or len(decided))
         if not self._is_same:
             self._take_out(decided)
-            self.summary = f"{len(self._hubs)} hubs are seen through, and {len(self._changed):,} arcs start decided or full"
+            self.summary = f"hubs seen through: {len(self._hubs)}; loops and fixed arcs: {len(decided):,}"
         if has_nonzero(self.net.quadratic):
             self._flow_unit, self._price_unit = _power_of_two(scales.flow), _power_of_two(scales.highest)
             self.net = _scaled(self.net, self._flow_unit, self._price_unit)

@@ -31,7 +31,7 @@ UNPROVED = "the flow is optimal in long decimals, but its potentials lie too far
 
 
 def solve_exactly(judge: Judge, start: Start, choice: Choice) -> Reports:
-    scales, arcs = scales_of(judge.given), len(judge.given.cost)
+    scales, arcs = scales_of(judge.net), len(judge.given.cost)
     judge.floor = t.FLOOR * scales.flow * scales.ordinary or 1.0
     method = partial(in_floats, choice=choice)
     is_wide = max(scales.flow_spread, scales.highest / (scales.ordinary or 1.0)) > t.WIDE
@@ -70,9 +70,8 @@ def _without_penalties(net: Network, scales: Scales) -> Network | None:
     steep = net.quadratic * scales.flow > scales.ceiling
     if (net.cost < -scales.ceiling).any() or net.lower[steep | (net.cost > scales.ceiling)].any():
         return None
-    cost = np.where(
-        steep, scales.ceiling, np.minimum(net.cost, scales.ceiling)
-    )  # a steep arc acts as a dear one
+    # A steep arc carries next to nothing, and so acts as a dear one.
+    cost = np.where(steep, scales.ceiling, np.minimum(net.cost, scales.ceiling))
     return net._replace(cost=cost, quadratic=np.where(steep, 0.0, net.quadratic))
 
 

@@ -86,7 +86,7 @@ def _nearer_bounds(
 
 @kernel
 def _extent(net: Network) -> tuple[float, float]:
-    """The flow that has to move, or without any the least that costs or bounds suggest; and the largest bound."""
+    """The flow that has to move, or else the least that costs or bounds suggest; and the largest bound."""
     forced, least, widest = 0.0, np.inf, 0.0
     for amount in net.supply:
         forced += 0.5 * abs(amount)

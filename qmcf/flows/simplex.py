@@ -10,6 +10,7 @@ goes on with the reduced costs in their place.
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -52,12 +53,14 @@ class Simplex:
         basis: Basis | None = None,
     ) -> None:
         self._net = net
-        self.work, self.shortfall = 0, 0.0
-        """The second is, at the end, the norm of what no flow could route."""
+        self.work = 0
+        self.shortfall = 0.0
+        """At the end, the norm of what no flow could route."""
         if basis is not None:
             state, tree = basis
+            arrays: Any = map(np.copy, tree)
             added = np.where(net.lower[len(state) :] == 0, AT_LOWER, AT_UPPER).astype(np.int8)
-            self._state, self._tree = np.append(state, added), Tree(*map(np.copy, tree))
+            self._state, self._tree = np.append(state, added), Tree(*arrays)
         elif flow is None or potential is None:
             self._state, self._tree = _cold_start(net)
         else:
@@ -70,7 +73,7 @@ class Simplex:
     def pivots(
         self, most: int = 2**40, budget: Callable[[int], int] = lambda _: SLICE
     ) -> Iterator[tuple[int, int]]:
-        """Pivot to the optimum, in slices of `most` pivots or `budget(self.work)` work. Yield the pivots and the work."""
+        """Go to the optimum, in slices of `most` pivots or `budget(self.work)` work. Yield both counts."""
         net, tree, nodes, cost = self._net, self._tree, len(self._net.supply), self._net.cost
         # On a sparse network a pivot's best arc lies near the last one's, and a short look finds it.
         share = min(max((len(cost) / (nodes + 1) / 8) ** 2, 0.1), 1.0)

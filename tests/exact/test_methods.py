@@ -12,10 +12,9 @@ from scipy import optimize
 
 import qmcf
 from qmcf._support.threads import one_blas_thread
-from qmcf.exact import linear
-from qmcf.exact.linear.cost_scaling import nearly_optimal
-from qmcf.exact.linear.shortest_paths import ShortestPaths
-from qmcf.flows.simplex import Simplex
+from qmcf.exact import plan, reduce, thresholds
+from qmcf.exact.linear import methods
+from qmcf.method import Candidate, Point, Start
 from qmcf.problem import network_of
 
 jobs = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "jobs.py"))
@@ -32,22 +31,23 @@ def proved(p, **options):
 
 
 @pytest.mark.parametrize("real", [False, True], ids=["whole costs", "real costs"])
+@pytest.mark.parametrize("method", ["auto", "scaling"])
 @pytest.mark.parametrize(
-    ("job", "size", "used"),
+    ("job", "size"),
     [
-        ("unwrapping", 80, "shortest paths"),
-        ("tracking", 30, "shortest paths"),
-        ("chain", 30_000, "shortest paths"),
-        ("clustering", 3000, "working set + cost scaling + simplex"),
-        ("lot_sizing", 11_000, "simplex"),
-        ("mesh", 75, "simplex"),
+        ("unwrapping", 80),
+        ("tracking", 30),
+        ("chain", 30_000),
+        ("clustering", 3000),
+        ("lot_sizing", 11_000),
+        ("mesh", 75),
     ],
 )
-def test_linear_jobs_get_whole_optimal_flows(job, size, used, real):
+def test_linear_jobs_get_whole_optimal_flows(job, size, method, real):
     p = jobs[job](size, seed=1)
     p = p.replace(cost=p.cost * np.random.default_rng(0).uniform(0.9, 1.1, p.arcs)) if real else p
-    s = proved(p)
-    assert s.method.startswith(used) and (s.flow == s.flow.round()).all()
+    s = proved(p, method=method)
+    assert (s.flow == s.flow.round()).all()
     assert s.objective == pytest.approx(by_highs(p), rel=1e-9)
 
 
@@ -56,13 +56,12 @@ def test_linear_jobs_get_whole_optimal_flows(job, size, used, real):
 def test_a_working_set_finds_the_whole_networks_optimum(dimension, gamma):
     p = jobs["transport"](220, gamma, dimension)
     s = proved(p)
-    assert "working set" in s.method
     assert s.objective == pytest.approx(qmcf.solve(p, "ipm" if gamma else "simplex").objective, abs=1e-8)
 
 
 def test_a_working_set_on_a_network_that_is_no_transport_problem():
     s = proved(qmcf.netgen(arcs=2**19, rho=3, cq="b", singular=2**17))
-    assert "working set" in s.method and s.history.best[-1] == pytest.approx(s.lower_bound, rel=1e-8)
+    assert s.history.best[-1] == pytest.approx(s.lower_bound, rel=1e-8)
 
 
 @pytest.mark.parametrize("gamma", [0, 1])
@@ -89,33 +88,32 @@ def small_linear(seed):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_each_linear_method_by_itself(seed):
+def test_each_linear_method_by_itself(seed, monkeypatch):
     p = small_linear(seed)
     net, optimum, rng = network_of(p), by_highs(p), np.random.default_rng(seed)
-    paths = ShortestPaths(net)
-    list(paths.searches(50))
-    assert qmcf.certify(p, paths.flow(), paths.potential()).proves(1e-10)
-    scaled = nearly_optimal(net, np.zeros(p.nodes))
-    assert qmcf.certify(p, *scaled).feasible
-    for start in (scaled, (rng.uniform(p.lower - 1, p.upper + 1), rng.normal(size=p.nodes))):
-        simplex = Simplex(net, *start)
-        list(simplex.pivots())
-        assert qmcf.certify(p, simplex.flow(), simplex.potential()).proves(1e-10)
-        assert p.cost @ simplex.flow() == pytest.approx(optimum, rel=1e-9)
+    anywhere = Point(rng.normal(size=p.nodes), rng.uniform(p.lower - 1, p.upper + 1))
+    monkeypatch.setattr(thresholds, "LOCAL_PASSES", np.inf)
+    for method in (methods.shortest_paths, methods.simplex, methods.cost_scaling):
+        for point in (Point(), anywhere):
+            before = [x.tobytes() for x in (*net, *anywhere)]
+            found = next(
+                step for step in method(net, Start(point, 1e-8, 10**9)) if isinstance(step, Candidate)
+            )
+            assert qmcf.certify(p, found.flow, found.potential).proves(1e-10)
+            assert p.cost @ found.flow == pytest.approx(optimum, rel=1e-9)
+            assert before == [x.tobytes() for x in (*net, *anywhere)]
 
 
 def test_awkward_problems_through_the_methods_for_large_ones(monkeypatch):
-    monkeypatch.setattr(linear, "SMALL", 0)
-    used = {check_against_peer(seed, "auto").method for seed in range(600)}
+    for module, name in (
+        (plan, "FEW_ARCS"),
+        (reduce, "FEW_ARCS"),
+        (reduce, "HUB_ARCS"),
+        (thresholds, "HEAD_START"),
+    ):
+        monkeypatch.setattr(module, name, 1)
+    used = " + ".join(check_against_peer(seed, "auto").method for seed in range(600))
     assert "shortest paths" in used
-
-
-def test_a_wide_lattice_goes_through_the_interior_and_ends_whole(monkeypatch):
-    monkeypatch.setattr(linear, "SIMPLEX_WORK", 0)
-    monkeypatch.setattr(linear, "LEAST_SLICES", 0)
-    p = qmcf.grid_problem(110, singular=1)
-    s = proved(p)
-    assert "ipm" in s.method and (s.flow == s.flow.round()).all()
 
 
 @pytest.mark.parametrize("singular", [0, 0.5, 1])

@@ -14,7 +14,7 @@ import soak
 from scipy.optimize import linear_sum_assignment
 
 import qmcf
-from qmcf.solve import METHODS
+from qmcf.solve import LINEAR, METHODS
 
 EXACT = ["auto", "newton", "ipm"]
 
@@ -65,7 +65,7 @@ def test_no_check_believes_a_false_proof(p, flow, potential):
 
 
 def test_verify_does_not_lean_on_the_certificate(monkeypatch):
-    from qmcf import certificate
+    from qmcf.proof import certificate
 
     sums = certificate._sum_arcs
     monkeypatch.setattr(certificate, "_sum_arcs", lambda *arguments: sums(*arguments)._replace(slack=0.0))
@@ -74,7 +74,7 @@ def test_verify_does_not_lean_on_the_certificate(monkeypatch):
 
 
 @pytest.mark.parametrize("forbidden", [1e12, 1e20, sys.maxsize, 1e30, np.inf])
-@pytest.mark.parametrize("method", [*EXACT, "simplex"])
+@pytest.mark.parametrize("method", [*EXACT, *LINEAR])
 def test_forbidden_pairs(method, forbidden):
     small = np.full((5, 5), forbidden)
     small[:4, :4], small[4, 4] = [[42, 13, 6, 15], [40, 23, 5, 17], [40, 36, 49, 10], [3, 28, 14, 10]], 37
@@ -158,7 +158,7 @@ def test_what_floats_cannot_prove_is_not_called_optimal():
 CLOSED = qmcf.Problem([0, 0, 0], [1, 1, 1], [3, -3], [1, np.inf, 0], [1, 0, 2], [0, -5, 0], [9, 9, np.inf])
 
 
-@pytest.mark.parametrize("method", [method for method in METHODS if method != "simplex"])
+@pytest.mark.parametrize("method", [method for method in METHODS if method not in LINEAR])
 def test_a_closed_arc_carries_nothing(method):
     assert solved(CLOSED, method).flow == pytest.approx([5 / 3, 0, 4 / 3], abs=1e-3)
     s = qmcf.solve(qmcf.Problem([0], [1], [1, -1], np.inf), method)

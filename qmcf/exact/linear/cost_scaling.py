@@ -31,7 +31,7 @@ class _Queue(NamedTuple):
 
 
 class CostScaling:
-    """Run `phase` for ever smaller eps. The graph's flow may be left off balance, as when none is feasible."""
+    """Run `phase` for ever smaller eps. The flow is left off balance if none is feasible."""
 
     def __init__(self, whole: WholeNetwork) -> None:
         self._whole, nodes = whole, len(whole.graph.excess)

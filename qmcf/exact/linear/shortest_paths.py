@@ -35,7 +35,7 @@ class _Search(NamedTuple):
 
 
 def searches(graph: Residual, most: int, edges: int) -> Iterator[tuple[int, int]]:
-    """Route every excess, in slices of `most` searches or about so many `edges`. Yield the searches and the edges."""
+    """Route every excess, in slices of `most` searches or about so many `edges`. Yield both counts."""
     nodes = len(graph.excess)
     # A random order keeps the last excesses from all lying on one side of the last deficits.
     order = np.random.default_rng(0).permutation(np.flatnonzero(graph.excess > 0)).astype(np.uint32)

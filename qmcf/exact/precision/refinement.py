@@ -1,8 +1,11 @@
 """Iterative refinement: for costs too far apart for one solve in floats, on a network of any size.
 
 A solve resolves about twelve digits of the largest cost. Subtracting its potentials from the costs, exactly,
-leaves a problem with the same optimal flows and far smaller numbers. An arc whose reduced cost is still large
-is decided, and the next solve works on the rest. So a forced penalty of 1e30 does not blur a cost of 1.
+leaves a problem with the same optimal flows and far smaller numbers. So a forced penalty of 1e30 does not
+blur a cost of 1.
+
+That problem goes to simplex, which no spread of numbers stalls. For this a quadratic arc is cut into a few
+linear pieces near its flow, and then each round divides the largest gain by about five.
 
 After Gleixner, Steffy and Wolter, "Iterative refinement for linear programming".
 """

@@ -19,7 +19,7 @@ from qmcf.proof.certificate import dual_value
 
 
 def interior_point(net: Network, start: Start, ordering: str | None = None, is_cold: bool = False) -> Steps:
-    """After a small change, often no arc changes state. Failing that, join the path late; failing that, early."""
+    """From a warm start, try a polish and then the end of the path, before the whole path."""
     equations, (potential, flow) = Equations(net, ordering), start.point
     if equations.solver:
         yield Began(f"ipm ({equations.name})")

@@ -88,7 +88,7 @@ class Newton:
         return self._imbalance <= goal
 
     def candidate(self) -> Candidate:
-        """The iterate, with the arcs that are a hair off their bounds put there, unless that hair is needed."""
+        """The iterate, with each arc that is a hair off a bound put there, unless that hair is needed."""
         net, rounding = self._net, t.BALANCED * self._largest
         for noise in (t.DEGENERATE * self._largest, rounding):
             flow, moved = kernels.snapped(net, self._work.flow, noise)
@@ -112,7 +112,7 @@ class Newton:
 
 
 def easy_newton(net: Network, start: Start) -> Steps:
-    """Solve a problem with few linear arcs or none, if that is easy: in a few steps, and with no factorisation."""
+    """Solve a problem with few linear arcs or none, if a few steps with no factorisation do that."""
     is_curved = net.quadratic.min() > 0
     smoothing = (
         0.0

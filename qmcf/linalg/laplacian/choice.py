@@ -6,7 +6,6 @@ from qmcf._support.jit import Floats, Ints
 from qmcf.linalg.cholesky.elimination import analyse, analyse_within
 from qmcf.linalg.cholesky.normal import DenseNormal, NormalEquations, SparseNormal, normal_graph
 from qmcf.linalg.cholesky.ordering import Graph, level_structure
-from qmcf.linalg.cholesky.ordering import Graph, level_structure
 from qmcf.linalg.columns import Columns
 
 # What CG costs for one interior-point iteration, as flops of a factorisation for each arc.
