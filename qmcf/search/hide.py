@@ -69,7 +69,8 @@ class HIDE(Evolution):
         nearest, donors = np.empty(size, dtype=np.int64), np.empty((3, size), dtype=np.int64)
         _find_nearest(members.points, leaders, nearest)
         while True:
-            chief = _promote(members.points, members.values, nearest, leaders, merit)
+            _promote(members.points, members.values, nearest, leaders, merit)
+            chief = int(merit.argmin())
             search.landmarks["global leader"] = leaders[chief]
             _find_nearest(members.points, leaders, nearest)
             early = search.evaluations < self.hc * search.budget
@@ -99,16 +100,11 @@ def _find_nearest(points: Floats, leaders: Floats, nearest: Ints) -> None:
 
 
 @kernel
-def _promote(points: Floats, values: Floats, nearest: Ints, leaders: Floats, merit: Floats) -> int:
-    """Move each local leader to its cluster's best member, if no worse; return the best leader."""
+def _promote(points: Floats, values: Floats, nearest: Ints, leaders: Floats, merit: Floats) -> None:
+    """Move each local leader to its cluster's best member, if that is no worse."""
     for i in range(len(points)):
         k = nearest[i]
         if values[i] <= merit[k]:
             merit[k] = values[i]
             for j in range(points.shape[1]):
                 leaders[k, j] = points[i, j]
-    chief = 0
-    for k in range(len(merit)):
-        if merit[k] < merit[chief]:
-            chief = k
-    return chief

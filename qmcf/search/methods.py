@@ -6,7 +6,7 @@ from threading import Event
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qmcf._support.checks import check_count, check_stop
+from qmcf._support.checks import check_count, check_stop, vector
 from qmcf._support.errors import InputError
 from qmcf._support.jit import Floats
 from qmcf.search.de import DE
@@ -84,11 +84,7 @@ def _as_box(bounds: ArrayLike) -> Floats:
 
 
 def _as_start(start: ArrayLike, box: Floats) -> Floats:
-    wanted = f"start must be {len(box)} numbers inside the bounds; got {start!r:.60}"
-    try:
-        point = np.array(start, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(wanted) from error
-    if point.shape != (len(box),) or not np.all((box[:, 0] <= point) & (point <= box[:, 1])):
-        raise InputError(wanted)
+    point = vector("start", start)
+    if len(point) != len(box) or not np.all((box[:, 0] <= point) & (point <= box[:, 1])):
+        raise InputError(f"start must be {len(box)} numbers inside the bounds; got {start!r:.60}")
     return point

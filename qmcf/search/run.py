@@ -84,7 +84,7 @@ class Search:
             raise Finished
         points = points[: self.budget - self.evaluations]
         values = _as_values(self._f(self._in_box(points)), len(points))
-        best = _demote_nan(values)
+        best = values.argmin()
         if values[best] < self._value or not self.evaluations:
             self._best, self._value = points[best].copy(), float(values[best])
         self.evaluations += len(points)
@@ -127,7 +127,7 @@ def _as_values(answer: Any, count: int) -> Floats:
         raise InputError(f"{wanted} {answer!r:.60}")
     if values.shape not in ((count,), (count, 1)):
         raise InputError(f"{wanted} shape {values.shape}")
-    return values.astype(np.float64).ravel()  # a copy: f may reuse its buffer
+    return np.fmin(values.ravel(), np.inf, dtype=np.float64)  # NaN becomes infinity, in a copy of f's buffer
 
 
 @kernel
@@ -141,15 +141,3 @@ def _stretch(points: Floats, low: Floats, high: Floats, placed: Floats) -> bool:
             x = x if x > low[j] else low[j]
             placed[i, j] = x if x < high[j] else high[j]
     return broken
-
-
-@kernel
-def _demote_nan(values: Floats) -> int:
-    """Turn NaN into infinity, and return the place of the least value."""
-    best = 0
-    for i in range(len(values)):
-        if math.isnan(values[i]):
-            values[i] = math.inf
-        if values[i] < values[best]:
-            best = i
-    return best
