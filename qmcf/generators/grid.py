@@ -13,16 +13,15 @@ def grid_problem(rows: int = 30, columns: int | None = None, singular: float = 0
     Each node on the left edge supplies 5 to 15 units, and those on the right take the same amounts in
     another order. Capacities are 15 to 40, so it is feasible. A share `singular` of the arcs is linear.
     """
-    columns = rows if columns is None else columns
-    check_count("rows", rows, 1)
-    check_count("columns", columns, 2)
-    rows, columns = int(rows), int(columns)
+    rows = check_count("rows", rows, 1)
+    columns = check_count("columns", rows if columns is None else columns, 2)
     check_size(rows * columns, 4 * rows * columns)
     rng = generator(seed)
     node = np.arange(rows * columns).reshape(rows, columns)
     one = np.append(node[:, :-1], node[:-1])
     other = np.append(node[:, 1:], node[1:])
-    arcs = 2 * len(one)
+    tail, head = np.append(one, other), np.append(other, one)
+    arcs = len(tail)
     supply = np.zeros((rows, columns))
     supply[:, 0] = rng.integers(5, 16, rows)
     # Neighbouring rows swap their amounts, so no vertical cut needs more than one arc's capacity.
@@ -30,6 +29,4 @@ def grid_problem(rows: int = 30, columns: int | None = None, singular: float = 0
     cost, quadratic, upper = rng.uniform(1, 10, arcs), rng.uniform(0.1, 1, arcs), rng.integers(15, 41, arcs)
     quadratic[subset(rng, arcs, "singular", singular)] = 0.0
     name = f"grid-{rows}-{columns}-{singular:g}-{seed}"
-    return Problem(
-        np.append(one, other), np.append(other, one), supply.ravel(), cost, quadratic, 0, upper, name=name
-    )
+    return Problem(tail, head, supply.ravel(), cost, quadratic, 0, upper, name=name)

@@ -14,6 +14,7 @@ from qmcf.generators.random import generator
 from qmcf.problem import Problem, check_size
 
 NAME = re.compile(r"netgen-(\d{1,18})-(\d)-(\d{1,18})-([ab])-([ab])-(s|ns)(?:-(\d{1,18}))?", re.IGNORECASE)
+CHOICES = {"rho": (1, 2, 3), "cf": ("a", "b"), "cq": ("a", "b"), "scale": ("s", "ns")}
 
 
 def netgen(
@@ -36,24 +37,17 @@ def netgen(
     match = NAME.fullmatch("netgen-1000-1-1-a-a-ns" if name is None else str(name))
     if match is None:
         raise InputError(f"{name!r} is not of the form netgen-ARCS-RHO-K-CF-CQ-SCALE[-SINGULAR]")
-    named = [int(part) if part.isdigit() else part.lower() for part in match.groups("0")]
-    given = (arcs, rho, k, cf, cq, scale, singular)
-    parts: list[Any] = [
-        part if keyword is None else keyword for part, keyword in zip(named, given, strict=True)
-    ]
-    return _generate(*parts)
+    named: list[Any] = [int(part) if part.isdigit() else part.lower() for part in match.groups("0")]
+    for place, keyword in enumerate((arcs, rho, k, cf, cq, scale, singular)):
+        if keyword is not None:
+            named[place] = keyword
+    return _generate(*named)
 
 
 def _generate(arcs: int, rho: int, k: int, cf: str, cq: str, scale: str, singular: int) -> Problem:
     for what, value, least in (("arcs", arcs, 10), ("k", k, 0), ("singular", singular, 0)):
         check_number(what, value, least, whole=True)
-    choices = (
-        ("rho", rho, (1, 2, 3)),
-        ("cf", cf, ("a", "b")),
-        ("cq", cq, ("a", "b")),
-        ("scale", scale, ("s", "ns")),
-    )
-    for what, choice, allowed in choices:
+    for (what, allowed), choice in zip(CHOICES.items(), (rho, cf, cq, scale), strict=True):
         if choice not in allowed:
             raise InputError(f"{what} must be one of {', '.join(map(str, allowed))}, not {choice!r}")
     if singular > arcs:
@@ -72,13 +66,11 @@ def _generate(arcs: int, rho: int, k: int, cf: str, cq: str, scale: str, singula
 
     supply = np.zeros(nodes)
     supply[:sources] = 1 + _split(rng, total - sources, sources)
-    chains = np.split(
-        rng.permutation(np.arange(sources, nodes - sinks)),
-        np.cumsum(_split(rng, nodes - sinks - sources, sources, evenly=0.6))[:-1],
-    )
+    transit = rng.permutation(np.arange(sources, nodes - sinks))
+    chains = np.split(transit, np.cumsum(_split(rng, len(transit), sources, evenly=0.6))[:-1])
     skeleton: dict[int, list[int]] = {v: [] for v in range(nodes - sinks)}
     room = np.zeros(nodes)
-    spare = arcs - (nodes - sinks - sources)
+    spare = arcs - len(transit)
     unserved = rng.permutation(np.arange(nodes - sinks, nodes))
     for source, chain in enumerate(chains):
         path = [source, *chain.tolist()]
@@ -103,14 +95,12 @@ def _generate(arcs: int, rho: int, k: int, cf: str, cq: str, scale: str, singula
     cost = rng.integers(1, highest_cost + 1, arcs)
     drawn = np.floor(least_capacity + rng.random(arcs) * (most_capacity + 1 - least_capacity))
     fixed_cost = 1 + np.floor(cost * (rng.uniform(3, 10, arcs) if cf == "a" else rng.uniform(0.5, 1, arcs)))
-    quadratic = np.round(
-        1 + fixed_cost * (rng.uniform(100, 1000, arcs) if cq == "a" else rng.uniform(1, 3, arcs)), 6
-    )
+    steepness = rng.uniform(100, 1000, arcs) if cq == "a" else rng.uniform(1, 3, arcs)
+    quadratic = np.round(1 + fixed_cost * steepness, 6)
     quadratic[arcs - singular :] = 0.0
     name = f"netgen-{arcs}-{rho}-{k}-{cf}-{cq}-{scale}-{singular:0{len(str(arcs))}d}"
-    return Problem(
-        tail, head, supply, cost, quadratic, 0.0, np.where(in_skeleton, room[tail], drawn), name=name
-    )
+    upper = np.where(in_skeleton, room[tail], drawn)
+    return Problem(tail, head, supply, cost, quadratic, 0.0, upper, name=name)
 
 
 def _split(rng: np.random.Generator, total: int, parts: int, evenly: float = 0.0) -> Ints:
@@ -137,6 +127,5 @@ def _heads(
     fallback = np.flatnonzero(allowed)
     allowed[taken] = False
     fresh = rng.choice(np.flatnonzero(allowed), min(count - len(taken), allowed.sum()), replace=False)
-    return np.concatenate([taken, fresh, rng.choice(fallback, count - len(taken) - len(fresh))]).astype(
-        np.int32
-    )
+    repeated = rng.choice(fallback, count - len(taken) - len(fresh))
+    return np.concatenate([taken, fresh, repeated]).astype(np.int32)

@@ -14,9 +14,7 @@ def random_problem(
     A share `singular` of the arcs is linear, and a share `active` has its own minimum beyond a bound. A
     linear arc that is not active costs nothing.
     """
-    check_count("nodes", nodes, 2)
-    check_count("arcs", arcs)
-    nodes, arcs = int(nodes), int(arcs)
+    nodes, arcs = check_count("nodes", nodes, 2), check_count("arcs", arcs)
     check_size(nodes, arcs)
     rng = generator(seed)
     tail = rng.integers(nodes, size=arcs)
@@ -33,8 +31,7 @@ def random_problem(
 
 
 def generator(seed: int, *more: int) -> np.random.Generator:
-    check_count("seed", seed)
-    return np.random.default_rng([int(seed), *more])
+    return np.random.default_rng([check_count("seed", seed), *more])
 
 
 def subset(rng: np.random.Generator, arcs: int, name: str, share: float) -> np.ndarray:
