@@ -15,6 +15,7 @@ from qmcf._support.jit import Floats
 from qmcf.solution import History, Status
 
 QUIET_SECONDS = 2.0  # a shorter run shows no progress bar
+WHOLE_HISTORY = 1000  # iterations that each get a row; later ones get a row per thousandth of their count
 
 
 class Stop(Exception):
@@ -93,11 +94,11 @@ class Monitor:
         self._next_row = max(self._next_row, first)  # another method may have run before
         best = np.fmax(np.fmax.accumulate(trace[:, 0]), self.best)
         self.best = float(best[-1])
-        due = list(range(self._next_row, min(self.iterations + 1, 1000)))
+        due = list(range(self._next_row, min(self.iterations + 1, WHOLE_HISTORY)))
         self._next_row += len(due)
         while self._next_row <= self.iterations:
             due.append(self._next_row)
-            self._next_row += 1 + self._next_row // 1000
+            self._next_row += 1 + self._next_row // WHOLE_HISTORY
         picked = np.array([*due, self.iterations]) - first
         rows = np.empty((len(picked), 7))
         rows[:, 0], rows[:, 2], rows[:, 5] = picked + first, best[picked], self.stage

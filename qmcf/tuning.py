@@ -19,15 +19,18 @@ from qmcf._support.errors import InputError
 from qmcf._support.jit import Floats
 from qmcf.dual.ascent import Ascent, ascend
 from qmcf.dual.lagrangian import Lagrangian
-from qmcf.dual.rules import Range, Rule, parameter
-from qmcf.dual.schemes import Restarted, Scheme
+from qmcf.dual.rules import Range, Rule
+from qmcf.dual.schemes import Method, Restarted, Scheme
 from qmcf.problem import Problem
 from qmcf.search import Searcher, Snapshot, minimize
+from qmcf.search.run import Objective
 from qmcf.solution import Status
 from qmcf.solve import solve, uninterrupted
 
 Span = float | tuple[float, float] | tuple[float, float, str]
 """Where to look for a parameter: (low, high), (low, high, scale), or a number that holds it fixed."""
+DECAYS = Range(1.0, 16.0, "log")
+MOST_STAGES = 200  # in a tuned schedule, unless `iterations` asks for shorter ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,27 +80,21 @@ def tune_stages(
     start = ascend(dual, rule, max_iter=0, warm_start=warm_start)
     tuned = StageTuning((), np.array([start.value]), start.potential)
 
-    with _runner(workers, stop) as runner:
+    with candidate_runner(workers, stop) as runner:
 
         def stage(candidate: Rule) -> Ascent | None:
             return runner.ascend(dual, Restarted(candidate, 1, iterations), warm_start=tuned.potential)
 
-        def loss(candidate: Rule) -> float:
-            if (run := stage(candidate)) is None:
+        def loss(space: _Space, point: Floats) -> float:
+            if (run := stage(*space.at(point))) is None:
                 return math.nan
             # Every step that is too long gains nothing; how far it fell tells the searcher which way to go.
             return tuned.values[-1] - (run.value if run.value > tuned.values[-1] else run.history.value[-1])
 
-        def losses(space: _RuleSpace, points: Floats) -> list[float]:
-            return runner.map(loss, [space.rule_at(point) for point in points])
-
         for stage_seed in seeds.integers(2**62, size=stages):
-            space = _RuleSpace(rule, ranges)
-            if not space.axes:
-                raise InputError("every parameter is fixed, so there is nothing to tune")
-            cube, guess = [(0, 1)] * len(space.axes), [axis.start for axis in space.axes.values()]
-            f = partial(losses, space)
-            rule = space.rule_at(minimize(f, cube, searcher, budget, stage_seed, start=guess, stop=stop).x)
+            space = _Space(rule, ranges)
+            losses = partial(runner.map, partial(loss, space))
+            (rule,) = space.at(space.minimize(losses, searcher, budget, stage_seed, stop=stop))
             if (best := stage(rule)) is None:
                 break
             tuned = StageTuning((*tuned.rules, rule), np.append(tuned.values, best.value), best.potential)
@@ -142,30 +139,24 @@ def tune_schedule(
     max_iter = check_count("max_iter", max_iter, 2)
     check_number("tol", tol, 1e-15, 1)
     first = method if isinstance(method, Restarted) else Restarted(method, iterations=max(1, max_iter // 20))
-    space = _RuleSpace(first.rule, ranges)
-    decays = _Axis.of("decay", first.decay, Range(1.0, 16.0, "log"), decay)
-    lengths = _Axis.of(
-        "iterations", first.iterations, Range(max(1, max_iter / 200), max_iter, "log"), iterations
-    )
+    decays = _Axis.of("decay", first.decay, DECAYS, decay)
+    usual_lengths = Range(max(1, max_iter / MOST_STAGES), max_iter, "log")
+    lengths = _Axis.of("iterations", first.iterations, usual_lengths, iterations)
     if decays.span.low < 1 or not 1 <= lengths.span.low <= lengths.span.high <= max_iter:
         raise InputError(f"decay must be at least 1, and iterations from 1 to max_iter = {max_iter}")
-    free = [axis for axis in (*space.axes.values(), decays, lengths) if not axis.fixed]
-    if not free:
-        raise InputError("every parameter is fixed, so there is nothing to tune")
+    space = _Space(first.rule, ranges, decays, lengths)
     known = [_optimum(p, tol) for p in problems] if optimum is None else optimum
     optima = finite_vector("optimum", known, len(duals))
 
     def schedule_at(point: Floats) -> Restarted:
-        rest = iter(point[len(space.axes) :])
-        ratio, exact = (axis.value if axis.fixed else axis.at(next(rest)) for axis in (decays, lengths))
-        length = round(exact)
-        return Restarted(space.rule_at(point), max_iter // length, length, ratio)
+        rule, ratio, length = space.at(point)
+        return Restarted(rule, max_iter // round(length), round(length), ratio)
 
     def report(best: Snapshot) -> None:
         if callback is not None:
             callback(TuningProgress(schedule_at(best.x), best.value, best.evaluations))
 
-    with _runner(workers, stop) as runner:
+    with candidate_runner(workers, stop) as runner:
 
         def score(job: tuple[Restarted, int]) -> float:
             schedule, k = job
@@ -181,10 +172,8 @@ def tune_schedule(
             jobs = [(schedule, k) for schedule in map(schedule_at, points) for k in range(len(duals))]
             return np.reshape(runner.map(score, jobs), (len(points), -1)).mean(axis=1)
 
-        cube, guess = [(0, 1)] * len(free), [axis.start for axis in free]
-        return schedule_at(
-            minimize(scores, cube, searcher, budget, seed, start=guess, stop=stop, callback=report).x
-        )
+        best = space.minimize(scores, searcher, budget, seed, stop=stop, callback=report)
+        return schedule_at(best)
 
 
 def _optimum(problem: Problem, tol: float) -> float:
@@ -208,7 +197,7 @@ class _Axis(NamedTuple):
             return cls(Range(float(wanted), float(wanted)), float(wanted))
         try:
             span: Any = (*wanted, usual.scale) if len(wanted) == 2 else wanted
-            return cls(parameter(value, *span).metadata["range"], value)
+            return cls(Range(*span).checked(), value)
         except (TypeError, ValueError) as error:
             raise InputError(
                 f"{name} needs a number, (low, high) on its {usual.scale} scale, or (low, high, scale); "
@@ -223,16 +212,20 @@ class _Axis(NamedTuple):
     def start(self) -> float:
         return self.span.position(self.value)
 
-    def at(self, position: float) -> float:
+    def take(self, positions: Iterator[float]) -> float:
+        """The value at the next position. A fixed axis uses none."""
+        if self.fixed:
+            return self.value
         # The first guess must come back to the last bit: these iterations amplify rounding.
+        position = next(positions)
         value = self.value if position == self.start else self.span.at(position)
         return min(max(value, self.span.low), self.span.high)
 
 
-class _RuleSpace:
-    """A rule's free parameters, as the first coordinates of a unit cube."""
+class _Space:
+    """A unit cube, with a coordinate for each of a rule's parameters and `others` that is not fixed."""
 
-    def __init__(self, rule: Rule, ranges: Mapping[str, Span] | None) -> None:
+    def __init__(self, rule: Rule, ranges: Mapping[str, Span] | None, *others: _Axis) -> None:
         if not isinstance(ranges, Mapping | None):
             raise InputError(f'ranges must be a dict such as {{"alpha": (0.01, 1)}}; got {ranges!r}')
         usual, wanted = rule.ranges(), ranges or {}
@@ -245,13 +238,21 @@ class _RuleSpace:
         if "alpha" in usual and rule.alpha > 0:  # it falls from stage to stage, so keep room below it
             low, high, scale = usual["alpha"]
             usual["alpha"] = Range(min(low, max(rule.alpha / 100, 1e-300)), max(high, rule.alpha), scale)
-        axes = {name: _Axis.of(name, getattr(rule, name), usual[name], wanted.get(name)) for name in usual}
-        self.rule = rule.replace(**{name: axis.value for name, axis in axes.items() if axis.fixed})
-        self.axes = {name: axis for name, axis in axes.items() if not axis.fixed}
+        self._rule, self._others = rule, others
+        self._own = {key: _Axis.of(key, getattr(rule, key), usual[key], wanted.get(key)) for key in usual}
+        self._start = [axis.start for axis in (*self._own.values(), *others) if not axis.fixed]
+        if not self._start:
+            raise InputError("every parameter is fixed, so there is nothing to tune")
 
-    def rule_at(self, point: Floats) -> Rule:
-        pairs = zip(self.axes.items(), point, strict=False)
-        return self.rule.replace(**{name: axis.at(position) for (name, axis), position in pairs})
+    def at(self, point: Floats) -> tuple[Any, ...]:
+        """The rule at a point, then the values of the others."""
+        positions = iter(point)
+        rule = self._rule.replace(**{name: axis.take(positions) for name, axis in self._own.items()})
+        return rule, *(axis.take(positions) for axis in self._others)
+
+    def minimize(self, f: Objective, *how: Any, **options: Any) -> Floats:
+        """The best point of a search that begins at the given values."""
+        return minimize(f, [(0, 1)] * len(self._start), *how, start=self._start, **options).x
 
 
 class _Runner(NamedTuple):
@@ -260,10 +261,10 @@ class _Runner(NamedTuple):
     pool: ThreadPoolExecutor
     halted: Callable[[], bool]
 
-    def map(self, function: Callable[[Any], float], jobs: list[Any]) -> list[float]:
+    def map(self, function: Callable[[Any], Any], jobs: Any) -> list[Any]:
         return [function(jobs[0])] if len(jobs) == 1 else list(self.pool.map(function, jobs))
 
-    def ascend(self, dual: Lagrangian, scheme: Scheme, **options: Any) -> Ascent | None:
+    def ascend(self, dual: Lagrangian, scheme: Method, **options: Any) -> Ascent | None:
         """None for a run that was cut short, whose score would mean nothing."""
         with np.errstate(all="ignore"):  # many candidates diverge
             run = ascend(dual, scheme, stop=self.halted, **options)
@@ -271,7 +272,8 @@ class _Runner(NamedTuple):
 
 
 @contextmanager
-def _runner(workers: int | None, stop: Event | None) -> Iterator[_Runner]:
+def candidate_runner(workers: int | None, stop: Event | None) -> Iterator[_Runner]:
+    """Threads for many short runs, all of which end once `stop` is set or the block is left."""
     check_stop(stop)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     leaving = Event()

@@ -20,6 +20,8 @@ from qmcf.monitor import Monitor, Stop
 from qmcf.problem import Problem
 from qmcf.solution import History
 
+DIVERGED = 100  # times its whole gain, under its start; a long step that merely hovers ends nearer
+
 
 @dataclass(frozen=True, eq=False)
 class Ascent:
@@ -62,9 +64,8 @@ def ascend(
     """
     scheme = as_scheme(method)
     check_number("target", target, -math.inf)
-    is_endless = isinstance(scheme, AutoRestarted) or (
-        isinstance(scheme, PrimalDual) and not scheme.iterations
-    )
+    has_no_length = isinstance(scheme, PrimalDual) and not scheme.iterations
+    is_endless = has_no_length or isinstance(scheme, AutoRestarted)
     if is_endless and max_iter is None and time_limit is None and stop is None:
         raise InputError(
             "a preset never ends without a gap to check: give max_iter or time_limit, or use solve"
@@ -95,7 +96,7 @@ def follow(scheme: Method, driver: Driver) -> Ascent:
         monitor.close()
     values, potentials = (np.array(column) for column in zip(*stages.values(), strict=True))
     history = monitor.history()
-    floor = values[0] - 100 * (values[-1] - values[0])
+    floor = values[0] - DIVERGED * (values[-1] - values[0])
     diverged = len(history) > 0 and not (math.isfinite(history.value[-1]) and history.value[-1] >= floor)
     return Ascent(
         value=driver.best_value,

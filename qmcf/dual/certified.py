@@ -11,7 +11,7 @@ from qmcf._support.arithmetic import dot
 from qmcf._support.jit import Floats
 from qmcf.dual.driver import Driver, Stretch
 from qmcf.dual.lagrangian import Lagrangian
-from qmcf.dual.primal_dual import PrimalDual
+from qmcf.dual.primal_dual import LOOK_GROWTH, PrimalDual
 from qmcf.dual.schemes import AutoRestarted, Method, Scheme
 from qmcf.flows.projection import project, reroute
 from qmcf.flows.tidying import drained
@@ -22,8 +22,22 @@ from qmcf.problem import Network, problem_of
 from qmcf.proof.balance import balance_of, excess_of, is_balanced
 from qmcf.solution import Status
 
-PATIENCE = 1_000_000  # iterations before a preset may call itself stalled
-QUICK_MAX_FLOW = 20_000  # arcs; on more, "pdhg" checks feasibility only if its imbalance lingers
+# A projection costs hundreds of iterations, so the next waits until the run has grown by a factor and a
+# count. They are small once a stage gains under CALM tolerances, since the gap may then be closed.
+CALM = 10
+WAIT_WHEN_CALM, WAIT_WHILE_RISING = (1.15, 100), (4, 2000)
+
+# A run improves when its gap falls to the share FALL. A long plateau may still end, so the run has stalled
+# only when it is IDLE times as old as its last improvement, and older than its patience.
+FALL, IDLE = 0.7, 30
+PATIENCE, PRIMAL_DUAL_PATIENCE = 1_000_000, 100_000  # iterations
+AT_REST = 1e-15  # of L: a rule that moves it less moves only its rounding
+
+# For "pdhg", which on a large network is quicker than the max flow that would prove it feasible.
+QUICK_MAX_FLOW = 20_000  # arcs; on more, it checks feasibility only if its imbalance lingers
+LINGERING = 1e-4  # the relative imbalance that hints at a cut, after QUICK_DOUBT iterations
+QUICK_DOUBT, FULL_DOUBT = 300, 20_000  # iterations before a look at the dearest nodes, and before a max flow
+ROUTABLE = 10  # tolerances of imbalance, which rerouting may still remove without opening the gap
 
 
 def run_scheme(judge: Judge, start: Start, scheme: Method, monitor: Monitor) -> Reports:
@@ -47,11 +61,7 @@ def run_scheme(judge: Judge, start: Start, scheme: Method, monitor: Monitor) -> 
 
 
 def _restarts(judge: Judge, driver: Driver, scheme: Scheme) -> Steps:
-    """Raise L, and project at restarts until the gap closes.
-
-    A projection costs as much as hundreds of iterations, so it waits until L has nearly stopped rising,
-    and until the run has grown by a share since the last one.
-    """
+    """Raise L, and project at restarts until the gap closes."""
     net, monitor, best = judge.net, driver.monitor, driver.workspace.best_point
     driver.tol = max(driver.tol, judge.tol)
 
@@ -63,12 +73,13 @@ def _restarts(judge: Judge, driver: Driver, scheme: Scheme) -> Steps:
     checked, improved, gap = 0, 0, math.inf
     try:
         for progress in scheme.run(driver):
-            calm = progress.gain <= 10 * judge.tol * max(1.0, abs(driver.best_value))
-            if monitor.iterations >= (1.15 * checked + 100 if calm else 4 * checked + 2000):
+            is_calm = progress.gain <= CALM * judge.tol * max(1.0, abs(driver.best_value))
+            factor, count = WAIT_WHEN_CALM if is_calm else WAIT_WHILE_RISING
+            if monitor.iterations >= factor * checked + count:
                 checked = monitor.iterations
                 yield from check()
                 monitor.gap = judge.gap
-                if judge.gap < 0.7 * gap:
+                if judge.gap < FALL * gap:
                     improved, gap = checked, judge.gap
                 elif _is_hopeless(scheme, progress, driver, improved):
                     raise Stop(Status.STALLED, "the gap no longer falls")
@@ -96,20 +107,19 @@ def _primal_dual(net: Network, driver: Driver, scheme: PrimalDual, tol: float) -
             assert flow is not None
             # What the gap would be, were the imbalance routed at the present prices; and the imbalance.
             excess, unit = excess_of(net, flow), max(1.0, abs(driver.best_value))
-            gap = (
-                dot(flow, net.cost + net.quadratic * flow / 2) - dot(best, excess) - driver.best_value
-            ) / unit
+            cost = dot(flow, net.cost + net.quadratic * flow / 2) - dot(best, excess)
+            gap = (cost - driver.best_value) / unit
             off = np.abs(excess).sum() / (np.abs(flow).sum() + np.abs(net.supply).sum() or 1.0)
-            if max(gap, off / 10) <= tol and iterations >= next_check:
-                next_check = 1.05 * iterations
+            if max(gap, off / ROUTABLE) <= tol and iterations >= next_check:
+                next_check = LOOK_GROWTH * iterations
                 yield from check(flow)
-            elif off > 1e-4 and iterations > 300:
+            elif off > LINGERING and iterations > QUICK_DOUBT:
                 yield Doubt(Point(driver.workspace.point))
-            if iterations > 20_000:
+            if iterations > FULL_DOUBT:
                 yield Doubt(Point(flow=flow))
-            if max(gap, off) < 0.7 * least:
+            if max(gap, off) < FALL * least:
                 improved, least = iterations, max(gap, off)
-            if iterations > max(PATIENCE / 10, 30 * improved):
+            if iterations > max(PRIMAL_DUAL_PATIENCE, IDLE * improved):
                 raise Stop(Status.STALLED, "the gap no longer falls")
     except Stop as stop:
         if stop.status == Status.STALLED and driver.average is not None:
@@ -122,6 +132,6 @@ def _is_hopeless(scheme: Scheme, progress: Stretch, driver: Driver, improved: in
     """A preset has long stopped paying, or a rule by itself has come to rest."""
     iterations = driver.monitor.iterations
     if isinstance(scheme, AutoRestarted):
-        return iterations > max(PATIENCE, 30 * improved)
-    resting = progress.gain + progress.noise <= 1e-15 * abs(driver.best_value)
+        return iterations > max(PATIENCE, IDLE * improved)
+    resting = progress.gain + progress.noise <= AT_REST * abs(driver.best_value)
     return type(scheme) is Scheme and resting and iterations > 2 * improved

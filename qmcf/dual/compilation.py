@@ -25,6 +25,7 @@ from qmcf.dual.rules import Rule
 
 PLAIN = (bool, int, float, str, type(None), np.generic)
 SPOT_CHECK = 1000  # iterations between two steps that are taken both ways
+MOST_KNOWN = 200  # rules that stay compiled; a notebook's cell may define its rule again and again
 
 
 def _loop(
@@ -39,10 +40,8 @@ def _loop(
     for k in range(len(trace)):
         value, norm = evaluate(arcs, workspace)
         if math.isfinite(value):
-            # One's own rule may keep or change its arguments.
-            moved, state = (
-                step(rule, mu.copy(), value, g.copy(), state) if IS_OWN else step(rule, mu, value, g, state)
-            )
+            given_mu, given_g = (mu.copy(), g.copy()) if IS_OWN else (mu, g)  # it may keep or change them
+            moved, state = step(rule, given_mu, value, given_g, state)
             if len(moved) != len(mu):
                 raise ValueError("step must return a mu with one entry for each node")
             for v in range(len(mu)):
@@ -63,9 +62,9 @@ IS_OWN = False
 class CompiledRule:
     """The kernels for one `step` function, which every rule that has it shares."""
 
-    def __init__(self, rule: Rule, names: tuple[str, ...], is_built_in: bool) -> None:
+    def __init__(self, rule: Rule, names: tuple[str, ...], is_built_in: bool, obstacle: str = "") -> None:
         self._kind, self._names, self.is_built_in = type(rule), names, is_built_in
-        self.obstacle = ""
+        self.obstacle = obstacle
         """Why it stays in Python, once that is known."""
         self.python_iterations = self._unchecked = 0
         self._proved: set[Any] = set()
@@ -224,23 +223,19 @@ _known: dict[Any, CompiledRule] = {}
 def compiled_form(rule: Rule) -> CompiledRule:
     """Numba freezes the globals that `step` reads, so a rule is known by its code and by their values."""
     kind = type(rule)
-    code = getattr(kind.step, "__code__", None)
-    names = tuple(n for n in dict.fromkeys(["alpha", *(code.co_names if code else ())]) if _is_field(rule, n))
+    if "step" in getattr(rule, "__dict__", ()) or not isinstance(kind.step, FunctionType):
+        return CompiledRule(rule, (), False, "its step is not a plain method")
+    code = kind.step.__code__
+    names = tuple(name for name in dict.fromkeys(["alpha", *code.co_names]) if _is_field(rule, name))
+    methods = kind.step, kind.start, kind._last_size
     is_built_in = (
         kind.step not in (rules.ConjugateAscent.step, Rule.step)
-        and all(
-            getattr(getattr(kind, name), "__module__", None) == rules.__name__
-            for name in ("step", "start", "_last_size")
-        )
-        and all(name in names for name in (code.co_names if code else ()) if hasattr(rule, name))
+        and all(getattr(method, "__module__", None) == rules.__name__ for method in methods)
+        and all(name in names for name in code.co_names if hasattr(rule, name))
     )
-    key = kind.step, code, kind.start, kind._last_size, names, is_built_in or _surroundings(kind.step)
-    if "step" in getattr(rule, "__dict__", ()) or not isinstance(kind.step, FunctionType):
-        form = CompiledRule(rule, names, False)
-        form.obstacle = "its step is not a plain method"
-        return form
+    key = methods, code, names, is_built_in or _surroundings(kind.step)
     if key not in _known:
-        if len(_known) > 200:  # a notebook's cell may define its rule again and again
+        if len(_known) > MOST_KNOWN:
             _known.clear()
         _known[key] = CompiledRule(rule, names, is_built_in)
     return _known[key]
@@ -253,9 +248,7 @@ def _is_field(rule: Rule, name: str) -> bool:
     )
 
 
-def _surroundings(function: Any) -> tuple[Any, ...]:
-    if not isinstance(function, FunctionType):
-        return ()
+def _surroundings(function: FunctionType) -> tuple[Any, ...]:
     names, codes = set(), [function.__code__]
     for code in codes:
         names |= set(code.co_names)
@@ -264,9 +257,8 @@ def _surroundings(function: Any) -> tuple[Any, ...]:
     for cell in function.__closure__ or ():
         with contextlib.suppress(ValueError):  # an empty cell
             found.append(cell.cell_contents)
-    found += [
-        vars(module).get(name) for module in found if isinstance(module, ModuleType) for name in sorted(names)
-    ]
+    modules = [value for value in found if isinstance(value, ModuleType)]
+    found += [vars(module).get(name) for module in modules for name in sorted(names)]
     return tuple(map(_fingerprint, [*found, function.__defaults__]))
 
 

@@ -20,6 +20,8 @@ SLICE = 20_000_000  # arcs and nodes visited in one call of the kernel: a twenti
 
 LONG_RUN = 100_000  # iterations, which take about as long in Python as compiling a rule does
 PYTHON_PIECE = 1000  # iterations in Python between two looks at whether to compile
+PYTHON_SECONDS = 0.05  # between two looks at the limits, however slow a rule is
+TOO_SHORT = "the run is too short to repay compiling"
 
 
 class Stretch(NamedTuple):
@@ -123,18 +125,11 @@ class Driver:
         is_long = (done >= PYTHON_PIECE and self.planned >= LONG_RUN) or (
             done >= LONG_RUN / 5 and form.python_iterations >= LONG_RUN
         )
+        ready = not (form.obstacle or self._is_doubted) and form.is_ready(self.rule, self._state)
         # A state's first step may change its type, as from 0 to an array.
-        ready = not (form.obstacle or self._is_doubted) and (
-            form.is_ready(self.rule, self._state)
-            or (
-                is_long
-                and self._has_stepped
-                and form.prepare(self.rule, self.dual._arcs, self.workspace, self._state)
-            )
-        )
-        reason = (
-            "a number in it overflowed" if self._is_doubted else "the run is too short to repay compiling"
-        )
+        if is_long and self._has_stepped and not (ready or form.obstacle or self._is_doubted):
+            ready = form.prepare(self.rule, self.dual._arcs, self.workspace, self._state)
+        reason = "a number in it overflowed" if self._is_doubted else TOO_SHORT
         self.engine = "compiled" if ready else f"Python: {form.obstacle or reason}"
         return ready
 
@@ -147,17 +142,16 @@ class Driver:
 
     def _run_python(self, trace: Floats) -> int:
         assert self._form is not None
-        workspace, nodes, deadline = self.workspace, len(self.workspace.point), self.monitor.seconds + 0.05
-        last_size = size_of(type(self.rule))
+        workspace, nodes = self.workspace, len(self.workspace.point)
+        last_size, deadline = size_of(type(self.rule)), self.monitor.seconds + PYTHON_SECONDS
         for k in range(len(trace)):
             self._form.python_iterations += 1
             value, norm = oracle.evaluate(self.dual._arcs, workspace)
             trace[k] = value, norm, self.rule.alpha
             if not math.isfinite(value):
                 return k + 1
-            result = self.rule.step(
-                workspace.point.copy(), value, workspace.subgradient[0, :nodes].copy(), self._state
-            )
+            g = workspace.subgradient[0, :nodes]
+            result = self.rule.step(workspace.point.copy(), value, g.copy(), self._state)
             if not isinstance(result, tuple) or len(result) != 2:
                 raise InputError(
                     f"{type(self.rule).__name__}.step must return a pair: the next mu and the state"

@@ -69,10 +69,8 @@ def _inner_names(step: Any) -> set[str]:
 
 def _check_function(function: Any, is_method: bool) -> None:
     name = str(getattr(function, "__name__", function[-1] if isinstance(function, tuple) else function))
-    if (
-        "random"
-        in f"{function} {getattr(function, '__module__', '')} {getattr(function, '__self__', '')}".lower()
-    ):
+    origin = f"{function} {getattr(function, '__module__', '')} {getattr(function, '__self__', '')}"
+    if "random" in origin.lower():
         raise Unfaithful("it uses random numbers, and Numba has its own")
     is_known = is_method or any(vars(library).get(name) is function for library in LIBRARIES)
     is_known |= "numba" in str(getattr(function, "__module__", ""))  # what the compiler put in itself

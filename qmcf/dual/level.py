@@ -11,6 +11,7 @@ import numpy as np
 from qmcf._support.jit import Floats, kernel
 
 GIVEN, BEST, BASE, RISE, IDLE, PATIENCE, POINT = range(7)
+FIRST_PATIENCE = 30  # tries before the level falls; each fall allows more, so that it cannot fall too fast
 
 
 def new_level(target: float | None, nodes: int) -> Floats:
@@ -33,7 +34,7 @@ def aim(level: Floats, mu: Floats, value: float, square: float) -> float:
     if not is_estimated(level):
         return level[GIVEN]
     if level[PATIENCE] == 0:
-        level[BASE], level[RISE], level[PATIENCE] = value, max(abs(value), math.sqrt(square)), 30
+        level[BASE], level[RISE], level[PATIENCE] = value, max(abs(value), math.sqrt(square)), FIRST_PATIENCE
     if value > level[BEST]:
         level[BEST] = value
         for v in range(min(len(mu), len(level) - POINT)):

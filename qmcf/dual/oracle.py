@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import prange
 
-from qmcf._support.jit import Floats, Ints, inline_kernel, kernel, parallel_kernel, signed, vector_kernel
+from qmcf._support import jit
+from qmcf._support.jit import Floats, Ints, inline_kernel, kernel, signed, vector_kernel
 from qmcf._support.threads import numba_threads
 from qmcf.problem import Network
 
@@ -168,20 +169,8 @@ def collect(supply: Floats, workspace: Workspace) -> tuple[float, float]:
     return value, np.sqrt(square)
 
 
-@kernel
-def evaluate(arcs: Arcs, workspace: Workspace) -> tuple[float, float]:
+def _evaluate(arcs: Arcs, workspace: Workspace) -> tuple[float, float]:
     """The oracle at `workspace.point`: L and the norm of the subgradient, which is left in `workspace`."""
-    shares = len(workspace.share_value)
-    for s in range(shares):
-        workspace.share_value[s] = _evaluate_share(
-            arcs, workspace.point, workspace.subgradient[s], workspace.scratch[s], s, shares
-        )
-    return collect(arcs.supply, workspace)
-
-
-@parallel_kernel
-def evaluate_on_threads(arcs: Arcs, workspace: Workspace) -> tuple[float, float]:
-    """`evaluate`, with the shares of the arcs on separate threads."""
     group_tail, head, supply, cost, quadratic, lower, upper = arcs
     point, best_point, best_value, rows, share_value, scratch = workspace
     shares = len(share_value)
@@ -190,6 +179,10 @@ def evaluate_on_threads(arcs: Arcs, workspace: Workspace) -> tuple[float, float]
         share_value[s] = _evaluate_share(layout, point, rows[s], scratch[s], signed(s), shares)
     # Numba drops a thread's write to an array that it does not see read again.
     return collect(supply, Workspace(point, best_point, best_value, rows, share_value, scratch))
+
+
+evaluate = kernel(_evaluate)
+evaluate_on_threads = jit.parallel_kernel(jit.with_globals(_evaluate, {}, "_evaluate_on_threads"))
 
 
 def threads_for(workspace: Workspace) -> AbstractContextManager[bool]:

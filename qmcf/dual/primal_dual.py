@@ -10,11 +10,9 @@ The step is Chambolle and Pock's, "A first-order primal-dual algorithm for conve
 to imaging". `PrimalDual` credits the other ingredients; `primal_dual_kernels.py` has the arithmetic.
 """
 
-import dataclasses
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -25,14 +23,17 @@ from qmcf.dual import oracle
 from qmcf.dual import primal_dual_kernels as kernels
 from qmcf.dual.driver import Driver, Stretch
 from qmcf.dual.primal_dual_kernels import DUE, RESIDUAL, RESTARTED
-from qmcf.dual.rules import Range, parameter
+from qmcf.dual.rules import Tunable, parameter
 from qmcf.monitor import Stop
 from qmcf.problem import network_of
 from qmcf.solution import Status
 
+# Making the flow takes a pass over the arcs, so it waits for the run to grow by this factor and this count.
+LOOK_GROWTH, LOOK_ITERATIONS = 1.05, 20
+
 
 @dataclass(frozen=True, kw_only=True)
-class PrimalDual:
+class PrimalDual(Tunable):
     """The restarted primal-dual hybrid gradient method. It needs no tuning; the switches are for study."""
 
     restarts: bool = True
@@ -49,7 +50,7 @@ class PrimalDual:
     """The share of the longest stable step."""
     reduction: float = parameter(0.2, 0.01, 0.8, "log")
     """The share of its first length that a step must fall to, for a restart."""
-    iterations: int | None = None
+    iterations: int | None = field(default=None, metadata={"range": None})
     """It ends after so many, if given."""
 
     def __post_init__(self) -> None:
@@ -61,24 +62,13 @@ class PrimalDual:
         if self.iterations is not None:
             check_count("iterations", self.iterations, 1)
 
-    def replace(self, **changes: Any) -> Self:
-        """A copy with some parameters changed."""
-        if unknown := changes.keys() - vars(self).keys():
-            raise InputError(f"PrimalDual has no parameter {unknown.pop()!r}")
-        return dataclasses.replace(self, **changes)
-
-    def ranges(self) -> dict[str, Range]:
-        """The parameters that sliders and maps offer."""
-        return {field.name: field.metadata["range"] for field in dataclasses.fields(self) if field.metadata}
-
     def run(self, driver: Driver) -> Iterator[Stretch]:
         """Yields at each restart and now and then between, with the flow in `driver.average`."""
         arcs, workspace, monitor = driver.dual._arcs, driver.workspace, driver.monitor
         place = oracle.places(network_of(driver.dual.problem))
         state = kernels.new_state(arcs, place, workspace.point, driver.average)
-        settings = kernels.Settings(
-            bool(self.anchor), float(self.alpha), float(self.reduction) if self.restarts else -1.0
-        )
+        reduction = float(self.reduction) if self.restarts else -1.0
+        settings = kernels.Settings(bool(self.anchor), float(self.alpha), reduction)
         monitor.max_iter = min(monitor.max_iter, self.iterations or math.inf)
 
         def iterate(trace: Floats) -> int:
@@ -93,7 +83,7 @@ class PrimalDual:
                 adapt = bool(self.balance), bool(self.weights), bool(self.diagonal)
                 kernels.begin_stage(arcs, workspace.point, state, *adapt)
                 while state.numbers[DUE] != RESTARTED:
-                    before, until = driver.best_value, 1.05 * monitor.iterations + 20
+                    before, until = driver.best_value, LOOK_GROWTH * monitor.iterations + LOOK_ITERATIONS
                     while monitor.iterations < until and state.numbers[DUE] != RESTARTED:
                         driver.run_slice(iterate, math.ceil(until - monitor.iterations))
                     driver.average = kernels.next_flow(arcs, place, workspace.point, state, settings)

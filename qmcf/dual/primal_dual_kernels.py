@@ -16,9 +16,12 @@ from qmcf.dual.oracle import BLOCK, GROUP, Arcs, Workspace, collect, gather, sca
 
 OMEGA, IN_STAGE, IN_RUN, FIRST_RESIDUAL, RESIDUAL, DUE = range(6)
 GOING, LAST_STEP, RESTARTED = range(3)  # the values of DUE. A stage ends with a plain step, to z+ itself
-LIGHTEST = 0.02  # weight
+LIGHTEST = 0.02  # the least weight, so that an arc can still leave its bound
 LEAP = 1e4  # the most that one stage can say omega is off by
-SHORTEST = 4  # stage
+SHORTEST = 4  # iterations in a stage; fewer would say too little about omega
+# PDLP's two further reasons to restart: the step has shrunk to this share of its first length and now grows,
+# or the stage has taken this share of the whole run.
+SOME_REDUCTION, LONGEST = 0.8, 0.36
 
 
 class Settings(NamedTuple):
@@ -177,10 +180,8 @@ def _iterate(arcs: Arcs, workspace: Workspace, state: State, settings: Settings,
     for k in range(len(trace)):
         numbers[IN_STAGE] += 1
         numbers[IN_RUN] += 1
-        keep, is_plain = (
-            numbers[IN_STAGE] / (numbers[IN_STAGE] + 1),
-            numbers[DUE] == LAST_STEP or not settings.anchor,
-        )
+        keep = numbers[IN_STAGE] / (numbers[IN_STAGE] + 1)
+        is_plain = numbers[DUE] == LAST_STEP or not settings.anchor
         step_arcs(arcs, workspace, state, tau, keep, is_plain)
         value, _ = collect(arcs.supply, workspace)
         length, imbalance = _step_nodes(workspace.point, g, state.nodes, step, keep, is_plain)
@@ -193,8 +194,8 @@ def _iterate(arcs: Arcs, workspace: Workspace, state: State, settings: Settings,
         if numbers[IN_STAGE] == 1:
             numbers[FIRST_RESIDUAL] = residual
         share = residual / numbers[FIRST_RESIDUAL]
-        is_rising = share <= 0.8 and residual > before
-        is_due = share <= settings.reduction or is_rising or numbers[IN_STAGE] >= 0.36 * numbers[IN_RUN]
+        is_rising = share <= SOME_REDUCTION and residual > before
+        is_due = share <= settings.reduction or is_rising or numbers[IN_STAGE] >= LONGEST * numbers[IN_RUN]
         if settings.reduction >= 0 and is_due and numbers[IN_STAGE] >= SHORTEST:
             numbers[DUE] = LAST_STEP
     return len(trace)
@@ -214,7 +215,6 @@ def next_flow(arcs: Arcs, place: Ints, point: Floats, state: State, settings: Se
         j = place[k]
         pull = point[arcs.head[j]] - point[arcs.group_tail[j // GROUP]] - arcs.cost[j]
         step = tau * state.weight[j]
-        flow[k] = min(
-            max((state.x[j] + step * pull) / (1 + step * arcs.quadratic[j]), arcs.lower[j]), arcs.upper[j]
-        )
+        free = (state.x[j] + step * pull) / (1 + step * arcs.quadratic[j])
+        flow[k] = min(max(free, arcs.lower[j]), arcs.upper[j])
     return flow

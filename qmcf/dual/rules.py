@@ -32,6 +32,14 @@ class Range(NamedTuple):
     high: float
     scale: Scale = "linear"
 
+    def checked(self) -> Self:
+        """Itself, if its ends are in order and fit its scale."""
+        low, high, scale = self
+        floor, ceiling = (0 if scale == "log" else -math.inf), (1 if scale == "near-one" else math.inf)
+        if scale not in ("linear", "log", "near-one") or not floor < low < high < ceiling:
+            raise InputError(f"({low}, {high}, {scale!r}) is not a range on a linear, log or near-one scale")
+        return self
+
     def at(self, position: float) -> float:
         """The value at a position from 0 to 1."""
         low, high = self._straighten(self.low), self._straighten(self.high)
@@ -51,23 +59,60 @@ class Range(NamedTuple):
         return math.log(value) if self.scale == "log" else -math.log1p(-value)
 
 
+ANY_STEP = Range(1e-6, 1e6, "log")
+"""The range of a step size, whose scale depends on the problem."""
+
+
 def parameter(default: float, low: float, high: float, scale: Scale = "linear") -> Any:
     """A field of a rule, with the range that sliders and tuners give it."""
-    floor, ceiling = (0 if scale == "log" else -math.inf), (1 if scale == "near-one" else math.inf)
-    if scale not in ("linear", "log", "near-one") or not floor < low < high < ceiling:
-        raise InputError(f"({low}, {high}, {scale!r}) is not a range on a linear, log or near-one scale")
-    return dataclasses.field(default=default, metadata={"range": Range(low, high, scale)})
+    return dataclasses.field(default=default, metadata={"range": Range(low, high, scale).checked()})
 
 
 def _step_size() -> Any:
-    return parameter(1.0, 1e-6, 1e6, "log")
+    return parameter(1.0, *ANY_STEP)
 
 
 def _memory(default: float) -> Any:
     return parameter(default, 0.0, 0.9999, "near-one")
 
 
-class Rule:
+class Tunable:
+    """A method with parameters for sliders and tuners."""
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some parameters changed."""
+        if unknown := [name for name in changes if not hasattr(self, name)]:
+            raise InputError(f"{type(self).__name__} has no parameter {unknown[0]!r}")
+        changed = copy.copy(self)
+        vars(changed).update(changes)
+        if hasattr(changed, "__post_init__"):
+            changed.__post_init__()
+        return changed
+
+    def ranges(self) -> dict[str, Range]:
+        """The tunable parameters. A float that declares no range gets one around its value."""
+        fields: dict[str, Any] = getattr(self, "__dataclass_fields__", {})
+        found = {}
+        for name in dict.fromkeys([*fields, *vars(type(self)), *vars(self)]):
+            value = getattr(self, name, None)
+            declared = fields[name].metadata if name in fields else {}
+            if "range" in declared:
+                if declared["range"] is not None:
+                    found[name] = declared["range"]
+            elif name == "alpha":
+                found[name] = ANY_STEP
+            elif isinstance(value, float) and not name.startswith("_"):
+                found[name] = _guess_range(value)
+        return found
+
+
+def _guess_range(value: float) -> Range:
+    if 0.1 <= value < 1:
+        return Range(0.0, max(value, 0.9999), "near-one")
+    return Range(value / 100, value * 100, "log") if value > 0 else Range(2 * value - 1, 1.0)
+
+
+class Rule(Tunable):
     """The base of every rule. One's own is a dataclass with a field `alpha`, which restarts shrink:
 
     ```
@@ -96,38 +141,6 @@ class Rule:
         """The step size that the history shows."""
         return self.alpha
 
-    def replace(self, **changes: Any) -> Self:
-        """A copy with some parameters changed."""
-        if unknown := [name for name in changes if not hasattr(self, name)]:
-            raise InputError(f"{type(self).__name__} has no parameter {unknown[0]!r}")
-        changed = copy.copy(self)
-        vars(changed).update(changes)
-        if hasattr(changed, "__post_init__"):
-            changed.__post_init__()
-        return changed
-
-    def ranges(self) -> dict[str, Range]:
-        """The tunable parameters. A float that declares no range gets one around its value."""
-        fields: dict[str, Any] = getattr(self, "__dataclass_fields__", {})
-        found = {}
-        for name in dict.fromkeys([*fields, *vars(type(self)), *vars(self)]):
-            value = getattr(self, name, None)
-            declared = fields[name].metadata if name in fields else {}
-            if "range" in declared:
-                if declared["range"] is not None:
-                    found[name] = declared["range"]
-            elif name == "alpha":
-                found[name] = _step_size().metadata["range"]
-            elif isinstance(value, float) and not name.startswith("_"):
-                found[name] = _guess_range(value)
-        return found
-
-
-def _guess_range(value: float) -> Range:
-    if 0.1 <= value < 1:
-        return Range(0.0, max(value, 0.9999), "near-one")
-    return Range(value / 100, value * 100, "log") if value > 0 else Range(2 * value - 1, 1.0)
-
 
 class BuiltInRule(Rule):
     """The paper's rules differ from one's own only in that their parameters are checked."""
@@ -144,8 +157,15 @@ class BuiltInRule(Rule):
             raise InputError(f"{type(self).__name__}: target must be a finite number or None, not {target!r}")
 
 
+class _VaryingSize(BuiltInRule):
+    """A rule whose state has the last step's size in its second place."""
+
+    def _last_size(self, state: Any) -> float:
+        return state[1]
+
+
 @dataclass(frozen=True)
-class StepSize(BuiltInRule):
+class StepSize(_VaryingSize):
     """mu += alpha g / k^power: constant with power 0, diminishing with a power in (0, 1]."""
 
     alpha: float = _step_size()
@@ -159,9 +179,6 @@ class StepSize(BuiltInRule):
         size = self.alpha / k**self.power if self.power else self.alpha
         return mu + size * g, (k, size)
 
-    def _last_size(self, state: Any) -> float:
-        return state[1]
-
 
 @dataclass(frozen=True)
 class StepLength(StepSize):
@@ -174,7 +191,7 @@ class StepLength(StepSize):
 
 
 @dataclass(frozen=True)
-class Polyak(BuiltInRule):
+class Polyak(_VaryingSize):
     """mu += alpha g (target - L) / ‖g‖², with the relaxation alpha in (0, 2).
 
     Without a target, it aims at a level above the best value, which adapts to its progress.
@@ -194,12 +211,9 @@ class Polyak(BuiltInRule):
         size = self.alpha * max(target - value, 0.0) / square if square > 0 else 0.0
         return mu + size * g, (level, size)
 
-    def _last_size(self, state: Any) -> float:
-        return state[1]
-
 
 @dataclass(frozen=True)
-class CFM(BuiltInRule):
+class CFM(_VaryingSize):
     """Polyak's step along d = g + max(0, -gamma d.g / ‖d‖²) d, which undoes a zigzag.
 
     Camerini, Fratta and Maffioli, "On improving relaxation methods by modified gradient techniques".
@@ -224,9 +238,6 @@ class CFM(BuiltInRule):
         square = square if is_estimated(level) else dot(d, d)
         size = self.alpha * max(target - value, 0.0) / square if square > 0 else 0.0
         return mu + size * d, (level, size, d)
-
-    def _last_size(self, state: Any) -> float:
-        return state[1]
 
 
 @kernel
@@ -311,9 +322,8 @@ class ConjugateAscent(Rule):
 
     def step(self, mu: Floats, value: float, g: Floats, state: Any) -> tuple[Floats, Any]:
         dual, previous, direction = state
-        direction = (
-            g + (max(0.0, g @ (g - previous) / (previous @ previous)) if previous.any() else 0) * direction
-        )
+        beta = max(0.0, g @ (g - previous) / (previous @ previous)) if previous.any() else 0
+        direction = g + beta * direction
         if direction @ g <= 0:
             direction = g
         distance = dual.line_search(mu, direction)

@@ -26,6 +26,12 @@ from qmcf.solution import Status
 DEFAULT_ITERATIONS = 100_000  # for a rule that runs alone, when no limit is given
 HARMONIC = StepSize(1.0, power=1.0)
 
+# For `AutoRestarted`, whose docstring has the reasoning.
+FIRST_LENGTH = 64  # iterations in a stage of the first round, which is short so that easy problems end soon
+THROWN = 10  # times its noise, under the best L: such a stage is not merely hovering
+QUIET = 0.1  # of the tolerance: noise that no longer hides whether it is met
+DWARFING = 1000  # times a round's gain: a step with more noise than that is too long to be worth repeating
+
 
 @dataclass(frozen=True)
 class Scheme:
@@ -77,9 +83,8 @@ class Ergodic(Scheme):
                 return Stretch(driver.best_value - before, math.inf)
             k = driver.monitor.iterations
             driver.weight = 1 + driver.weight * ((k - 1) / k) ** self.power  # in units of the newest weight
-            driver.average = (
-                flow if driver.average is None else driver.average + (flow - driver.average) / driver.weight
-            )
+            average = flow if driver.average is None else driver.average
+            driver.average = average + (flow - average) / driver.weight
         return Stretch(driver.best_value - before, 0.0)
 
 
@@ -120,7 +125,7 @@ class AutoRestarted(Scheme):
     """
 
     def run(self, driver: Driver) -> Iterator[Stretch]:
-        first_alpha, length = first_step(self.rule, driver.dual, driver.workspace.point), 64
+        first_alpha, length = first_step(self.rule, driver.dual, driver.workspace.point), FIRST_LENGTH
         while True:
             alpha, before, lost, calm = first_alpha, driver.best_value, True, False
             noises = {}
@@ -129,14 +134,15 @@ class AutoRestarted(Scheme):
                 progress = driver.advance(length)
                 yield progress
                 size = abs(driver.best_value)
-                lost = progress.noise == math.inf or progress.deficit > max(10 * progress.noise, size, 1.0)
-                calm = progress.noise <= 0.1 * driver.tol * max(1.0, size)
+                lost = progress.noise == math.inf or progress.deficit > max(
+                    THROWN * progress.noise, size, 1.0
+                )
+                calm = progress.noise <= QUIET * driver.tol * max(1.0, size)
                 noises[alpha] = progress.noise
                 alpha /= 2
             gain = driver.best_value - before
-            first_alpha = min(
-                (alpha for alpha in noises if noises[alpha] > 1000 * gain > 0), default=2 * first_alpha
-            )
+            too_long = [alpha for alpha, noise in noises.items() if noise > DWARFING * gain > 0]
+            first_alpha = min(too_long, default=2 * first_alpha)
             length *= 3
 
 
@@ -149,9 +155,8 @@ def first_step(rule: Rule, dual: Lagrangian, start: Floats | None = None) -> flo
     if norm == 0 or problem.arcs == 0:
         return 1.0
     unit = rule.replace(alpha=1.0)
-    move = np.abs(
-        unit.step(workspace.point.copy(), value, g.copy(), unit.start(dual))[0] - workspace.point
-    ).max()
+    moved = unit.step(workspace.point.copy(), value, g.copy(), unit.start(dual))[0]
+    move = np.abs(moved - workspace.point).max()
     net = network_of(problem)
     price = np.abs(net.cost).mean() + net.quadratic.mean() * np.abs(g).sum() / problem.arcs
     return float(price / move) if price > 0 and 0 < move < math.inf else 1.0

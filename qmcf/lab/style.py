@@ -33,12 +33,13 @@ def colour(name: str) -> str:
     return _COLOURS.get(key, PALETTE[zlib.crc32(key.encode()) % len(PALETTE)])
 
 
-def settings() -> dict[str, Any]:
-    """The project's Matplotlib settings, for `matplotlib.rc_context`."""
-    return {
+def use_style() -> None:
+    """Apply the project's settings to every later figure."""
+    matplotlib = require("matplotlib", "lab")
+    settings = {
         "axes.grid": True,
         "axes.axisbelow": True,
-        "axes.prop_cycle": require("matplotlib", "lab").cycler(color=PALETTE),
+        "axes.prop_cycle": matplotlib.cycler(color=PALETTE),
         "axes.spines.right": False,
         "axes.spines.top": False,
         "axes.titlesize": "medium",
@@ -52,11 +53,7 @@ def settings() -> dict[str, Any]:
         "lines.linewidth": 1.5,
         "lines.markersize": 4,
     }
-
-
-def use_style() -> None:
-    """Apply the project's settings to every later figure."""
-    require("matplotlib", "lab").rcParams.update(settings())
+    matplotlib.rcParams.update(settings)
 
 
 def styled(axes: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from qmcf.solution import Solution
 
 DRAWN_NODES, DRAWN_ARCS = 150, 600  # beyond either, a drawing is a tangle
 LABELLED_NODES, LABELLED_ARCS = 40, 24
+LABELLED_DISCS = 12  # fewer than LABELLED_NODES, since the discs of imbalance take the room
+VISIBLE_IMBALANCE = 1e-4  # of the largest supply; a ring for less would mark a node that is all but settled
 Positions = Mapping[Hashable, ArrayLike] | ArrayLike | None
 
 
@@ -53,52 +56,32 @@ def draw_network(
         _summarise(axes, problem, flows, prices, cut, marked)
         return axes
     points = layout(problem, positions)
-    keys = _draw_arcs(
-        axes, problem, points, flows, marked, "crosses the cut" if cut.any() else "on the cycle"
-    )
-    keys += _draw_nodes(axes, problem, points, flows, prices, cut)
-    axes.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4, frameon=False, fontsize=8)
-    axes.margins(0.1, 0.16)
-    axes.set_axis_off()
+    mark = "crosses the cut" if cut.any() else "on the cycle"
+    keys = _draw_arcs(axes, problem, points, flows, marked, mark)
+    _frame(axes, keys + _draw_nodes(axes, problem, points, flows, prices, cut))
     return axes
 
 
 def draw_imbalance(axes: Any, problem: Problem, points: Floats | None, flow: Floats, most: float) -> None:
     """Colour for the imbalance alone, on a scale that ends at `most`. With no points, a bar for each node."""
-    from matplotlib.lines import Line2D
-
     excess = excess_of(network_of(problem), flow)
     if points is None:
         ordered, places = np.sort(excess)[::-1], np.arange(problem.nodes + 1)
         for shade, side in ((BLUE, np.maximum), (VERMILION, np.minimum)):
             axes.stairs(side(ordered, 0), places, fill=True, color=shade)
         axes.axhline(0, color=GREY, linewidth=1)
-        axes.set(
-            ylim=(-1.05 * most, 1.05 * most),
-            xlabel="nodes, from most left over to most short",
-            ylabel="imbalance",
-        )
+        axes.set_ylim(-1.05 * most, 1.05 * most)
+        axes.set(xlabel="nodes, from most left over to most short", ylabel="imbalance")
         return
     keys = _draw_arcs(axes, problem, points, flow, np.zeros(problem.arcs, bool), "", muted=True)
     area = min(2600, 70_000 / max(1, problem.nodes)) * np.minimum(np.abs(excess) / most, 2)
     axes.scatter(*points.T, area, np.where(excess > 0, BLUE, VERMILION), alpha=0.85, linewidths=0, zorder=4)
-    axes.scatter(
-        *points.T, min(14, 1500 / max(1, problem.nodes)), "white", edgecolors=BLACK, linewidths=0.6, zorder=5
-    )
-    for v in range(problem.nodes if problem.nodes <= 12 else 0):
-        axes.annotate(
-            as_text(problem.node_labels[v]),
-            points[v],
-            (0, 9),
-            textcoords="offset points",
-            ha="center",
-            zorder=6,
-        )
+    dot = min(14, 1500 / max(1, problem.nodes))
+    axes.scatter(*points.T, dot, "white", edgecolors=BLACK, linewidths=0.6, zorder=5)
+    for v in range(problem.nodes if problem.nodes <= LABELLED_DISCS else 0):
+        _label_node(axes, points[v], as_text(problem.node_labels[v]), rise=9)
     discs = (("supply left over", BLUE), ("demand not met", VERMILION))
-    keys = [Line2D([], [], marker="o", ms=10, color=shade, ls="", label=name) for name, shade in discs] + keys
-    axes.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=5, frameon=False, fontsize=8)
-    axes.margins(0.1, 0.14)
-    axes.set_axis_off()
+    _frame(axes, [_key(name, shade, marker="o", ms=10, ls="") for name, shade in discs] + keys, 5, 0.14)
 
 
 def is_drawable(problem: Problem) -> bool:
@@ -126,6 +109,22 @@ def layout(problem: Problem, positions: Positions = None) -> Floats:
     return np.column_stack([plane.real, plane.imag])
 
 
+def _key(label: str, shade: str, **look: Any) -> Any:
+    """An entry for the legend."""
+    return require("matplotlib.lines", "lab").Line2D([], [], label=label, color=shade, **look)
+
+
+def _frame(axes: Any, keys: list[Any], columns: int = 4, margin: float = 0.16) -> None:
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
+    axes.legend(handles=keys, ncols=columns, frameon=False, fontsize=8, **below)
+    axes.margins(0.1, margin)
+    axes.set_axis_off()
+
+
+def _label_node(axes: Any, point: Floats, text: str, rise: float, **look: Any) -> None:
+    axes.annotate(text, point, (0, rise), textcoords="offset points", ha="center", zorder=6, **look)
+
+
 def _short(value: float, sign: str = "") -> str:
     return "∞" if value == np.inf else format(value, sign + (",.0f" if 100 <= abs(value) < 1e6 else ".3g"))
 
@@ -146,7 +145,6 @@ def _draw_arcs(
     muted: bool = False,
 ) -> list[Any]:
     from matplotlib.collections import LineCollection
-    from matplotlib.lines import Line2D
 
     amount = np.zeros(problem.arcs) if flow is None else flow
     carrying, saturated = _states(problem, amount)
@@ -176,8 +174,8 @@ def _draw_arcs(
         text = "closed" if closed[j] else text
         frame = {"color": "white", "pad": 1}
         axes.text(*curves[j, 8], text, fontsize=8, ha="center", va="center", bbox=frame, zorder=3)
-    keys = [Line2D([], [], color=shades[k], linewidth=2, label=names[k]) for k in np.unique(kind)]
-    return keys + [Line2D([], [], color=shades[0], linestyle="dotted", label="closed")] * bool(closed.any())
+    keys = [_key(names[k], shades[k], linewidth=2) for k in np.unique(kind)]
+    return keys + [_key("closed", shades[0], linestyle="dotted")] * bool(closed.any())
 
 
 def _curves(problem: Problem, points: Floats) -> Floats:
@@ -192,9 +190,8 @@ def _curves(problem: Problem, points: Floats) -> Floats:
     t = np.linspace(0, 1, 21)
     start, end, bow = plane[problem.tail, None], plane[problem.head, None], bow[:, None]
     curve = start + (end - start) * (t + 0.6j * bow * t * (1 - t))
-    ring = (
-        0.08 * (np.ptp(points) or 1 if len(points) else 1) * (0.5 + bow) * 1j * (1 - np.exp(2j * np.pi * t))
-    )
+    extent = (np.ptp(points) if len(points) else 0) or 1
+    ring = 0.08 * extent * (0.5 + bow) * 1j * (1 - np.exp(2j * np.pi * t))
     curve = np.where(start == end, start + ring, curve)
     return np.stack([curve.real, curve.imag], axis=-1)
 
@@ -202,47 +199,34 @@ def _curves(problem: Problem, points: Floats) -> Floats:
 def _draw_nodes(
     axes: Any, problem: Problem, points: Floats, flow: Floats | None, potential: Floats | None, cut: Bools
 ) -> list[Any]:
-    from matplotlib.lines import Line2D
-
-    def key(label: str, marker: str, edge: str) -> Any:
-        return Line2D([], [], marker=marker, color=edge, markerfacecolor="white", linestyle="", label=label)
-
+    key = partial(_key, markerfacecolor="white", linestyle="")
     labelled = problem.nodes <= LABELLED_NODES
     size, keys, dots = (260 if labelled else max(4, min(60, 5000 // problem.nodes))), [], None
     for sign, marker, name in ((0, "o", ""), (1, "^", "source"), (-1, "s", "sink")):
         if (group := np.sign(problem.supply) == sign).any():
             fill: dict[str, Any] = {"color": "white"}
             if potential is not None:
-                fill = {
-                    "c": potential[group],
-                    "vmin": potential.min(),
-                    "vmax": potential.max(),
-                    "cmap": "cividis",
-                }
-            outline = {
-                "edgecolors": np.where(cut[group], PURPLE, BLACK),
-                "linewidths": 0.7 + 2.3 * cut[group],
-            }
-            dots = axes.scatter(*points[group].T, size, marker=marker, zorder=4, **fill, **outline)
-            keys += [key(name, marker, BLACK)] * bool(name)
+                low, high = potential.min(), potential.max()
+                fill = {"c": potential[group], "vmin": low, "vmax": high, "cmap": "cividis"}
+            edges, widths = np.where(cut[group], PURPLE, BLACK), 0.7 + 2.3 * cut[group]
+            outline = {"marker": marker, "edgecolors": edges, "linewidths": widths}
+            dots = axes.scatter(*points[group].T, size, zorder=4, **fill, **outline)
+            keys += [key(name, BLACK, marker=marker)] * bool(name)
     if potential is not None and dots is not None:
         axes.figure.colorbar(dots, ax=axes, label="potential", shrink=0.8)
     if cut.any():
-        keys.append(key("cannot be served", "o", PURPLE))
+        keys.append(key("cannot be served", PURPLE, marker="o"))
     if flow is not None:
         scale = np.abs(problem.supply).max(initial=0) or np.abs(flow).max(initial=0) or 1
         off = np.minimum(np.abs(excess_of(network_of(problem), flow)) / scale, 1.5)
-        if (shown := off > 1e-4).any():
-            axes.scatter(
-                *points[shown].T, size * (1.3 + 6 * off[shown]), ORANGE, alpha=0.5, linewidths=0, zorder=3
-            )
-            keys.append(key("off balance", "o", ORANGE))
+        if (shown := off > VISIBLE_IMBALANCE).any():
+            area = size * (1.3 + 6 * off[shown])
+            axes.scatter(*points[shown].T, area, ORANGE, alpha=0.5, linewidths=0, zorder=3)
+            keys.append(key("off balance", ORANGE, marker="o"))
     for v in range(problem.nodes if labelled else 0):
-        text = as_text(problem.node_labels[v]) + (
-            f" ({_short(problem.supply[v], '+')})" if problem.supply[v] else ""
-        )
+        supply = f" ({_short(problem.supply[v], '+')})" if problem.supply[v] else ""
         frame = {"color": "white", "alpha": 0.7, "pad": 0.5}
-        axes.annotate(text, points[v], (0, 12), textcoords="offset points", ha="center", bbox=frame, zorder=5)
+        _label_node(axes, points[v], as_text(problem.node_labels[v]) + supply, rise=12, bbox=frame)
     return keys
 
 
@@ -261,12 +245,8 @@ def _summarise(
     axes.set_axis_off()
     axes.set_title(f"{problem.nodes:,} nodes and {problem.arcs:,} arcs", fontsize=10)
     bars, curve = axes.inset_axes([0.16, 0.12, 0.3, 0.8]), axes.inset_axes([0.62, 0.12, 0.38, 0.8])
-    drawn = bars.barh(
-        range(len(counts)),
-        [mask.sum() for mask in counts.values()],
-        color=[GREY, BLUE, VERMILION],
-        tick_label=list(counts),
-    )
+    lengths = [mask.sum() for mask in counts.values()]
+    drawn = bars.barh(range(len(counts)), lengths, color=[GREY, BLUE, VERMILION], tick_label=list(counts))
     bars.bar_label(drawn, fmt="{:,.0f}", padding=2)
     bars.margins(x=0.35)
     bars.set(xlabel="count", xticks=[])

@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from qmcf._support.display import html_text
 from qmcf._support.errors import InputError, require
 from qmcf.dual.ascent import Ascent
 from qmcf.dual.lagrangian import Lagrangian
@@ -19,7 +18,7 @@ from qmcf.lab.widgets.controls import NARROW, as_python, group, help_line
 from qmcf.lab.widgets.curves import ACROSS, PIN_COLOURS, draw_curves, draw_message
 from qmcf.lab.widgets.method_controls import MethodControls, Setting
 from qmcf.lab.widgets.panel import Panel, button, duration, menu, row, widgets
-from qmcf.lab.widgets.trial import MEASURES, Instance, Trial, total_of
+from qmcf.lab.widgets.trial import MEASURES, REDRAW, SOLVED, Instance, Trial, total_of
 from qmcf.problem import Problem, network_of
 from qmcf.search.methods import NAMED
 from qmcf.tuning import tune_schedule, tune_stages
@@ -27,6 +26,7 @@ from qmcf.tuning import tune_schedule, tune_stages
 TUNING_BUDGET = 96
 LARGE = 20_000  # arcs, from which the first picture is not waited for
 LONG = 2.0  # seconds, from which a wait is announced
+QUICK = 100_000  # iterations, up to which the first picture is waited for
 
 
 class TuningBench(Panel):
@@ -62,26 +62,21 @@ class TuningBench(Panel):
         self.upload = widgets.FileUpload(
             multiple=True, description="Upload files", layout={"margin": "2px 0 4px 76px"}
         )
-        figures = {"choose one…": ""} | {name: name for name in openings.FIGURES}
-        self.paper = widgets.Dropdown(options=list(figures.items()), description="figure", **NARROW)
+        figures = [("choose one…", ""), *((name, name) for name in openings.FIGURES)]
+        self.paper = widgets.Dropdown(options=figures, description="figure", **NARROW)
         self.measure, self.across = menu("plot", MEASURES), menu("against", ACROSS)
         self.primal_dual = widgets.Checkbox(
             description="with primal-dual", indent=False, layout={"width": "auto"}
         )
         self.searcher = menu("by", NAMED, value="nelder-mead")
         self.scope = menu("for the", ["whole schedule", "first stage"])
-        self.code = widgets.HTML().add_class("qmcf-code")
 
         opening = help_line("A Netgen name, a file, or: arcs.csv, nodes.csv")
         both = help_line("Select a network's two files together.")
         network = group("Network", self.paper, self.instance, self.name, opening, self.upload, both)
         settings = widgets.VBox([network, *self._controls.groups])
-        actions: dict[str, Any] = {
-            "Run": partial(self._rerun, again=True),
-            "Pin": self.pin,
-            "Clear pins": self.clear_pins,
-        }
-        run, *pins = (button(text, action) for text, action in actions.items())
+        run = button("Run", partial(self._rerun, again=True))
+        pins = button("Pin", self.pin), button("Clear pins", self.clear_pins)
         tuning = row(button("Tune", self.tune), self.searcher, self.scope)
         main = widgets.VBox([
             row(self.measure, self.across, self.primal_dual), self.image,
@@ -89,15 +84,12 @@ class TuningBench(Panel):
         ])  # fmt: skip
         columns = widgets.HBox([settings.add_class("qmcf-controls"), main.add_class("qmcf-main")])
         self._arrange(columns.add_class("qmcf-columns"))
-        for control, action in (
-            (self.instance, self._change_rule),  # a step that suited one instance seldom suits the next
-            (self.name, self._open_typed),
-            (self.upload, self._upload),
-            (self.paper, self._open_figure),
-            (self.rule, self._change_rule),
-            *((control, self._replot) for control in (self.measure, self.across, self.primal_dual)),
-        ):
-            self._controls.watch(control, action)
+        watch = self._controls.watch
+        watch(self._change_rule, self.rule, self.instance)  # a step seldom suits two instances
+        watch(self._open_typed, self.name)
+        watch(self._upload, self.upload)
+        watch(self._open_figure, self.paper)
+        watch(self._replot, self.measure, self.across, self.primal_dual)
 
     # What Python can ask of it.
 
@@ -174,7 +166,8 @@ class TuningBench(Panel):
         if self.paper.value:
             figure = openings.FIGURES[self.paper.value]
             with self._controls.quietly():
-                self.instance.value, self.measure.value, self.across.value = figure[:3]
+                self.instance.value = figure.instance
+                self.measure.value, self.across.value = figure.measure, figure.across
             self._launch(partial(self._run_figure, figure))
 
     def _rerun(self, again: bool = False) -> None:
@@ -235,8 +228,7 @@ class TuningBench(Panel):
         def show() -> None:
             if self._is_current(stop) and len(trial.history):
                 self._trial = trial
-                line = f"qmcf.ascend({trial.instance.source}, {as_python(trial.method)})"
-                self.code.value = f"<code>{html_text(line)}</code>"
+                self._show_code(f"qmcf.ascend({trial.instance.source}, {as_python(trial.method)})")
 
         def progress() -> None:
             show()
@@ -271,12 +263,12 @@ class TuningBench(Panel):
             self._say(trial.outcome(trial is self._tuned))
 
     def _certify(self, trials: list[Trial], stop: threading.Event) -> None:
-        drawn = time.perf_counter() - 0.2  # the first picture comes soon, and then they are spaced out
+        due = time.perf_counter() + REDRAW / 4  # the first picture comes soon, and then they are spaced out
         for trial in trials:
             while self.measure.value == "certified gap" and trial.certify_next(stop):
-                if time.perf_counter() - drawn > 0.28 and self._is_current(stop):
+                if time.perf_counter() > due and self._is_current(stop):
                     self._paint(self._draw)
-                    drawn = time.perf_counter()
+                    due = time.perf_counter() + REDRAW
 
     def _run_figure(self, figure: openings.Figure, stop: threading.Event) -> None:
         instance = self._instance()
@@ -308,7 +300,7 @@ class TuningBench(Panel):
         if is_whole and total > 1:
             held: Any = {"iterations": method.iterations, "decay": None if method.stages > 1 else 1}
             tuned = tune_schedule(
-                problem, method, total, optimum=instance.optimum, tol=1e-12, **held, **search
+                problem, method, total, optimum=instance.optimum, tol=SOLVED, **held, **search
             )
         else:
             rules = tune_stages(problem, method.rule, 1, method.iterations, **search).rules
@@ -371,6 +363,6 @@ def tuning_bench(problem: Problem | None = None, rules: Setting | Sequence[Setti
     if problem is not None:
         network_of(problem)
     bench = TuningBench(problem, given)
-    is_quick = (problem is None or problem.arcs < LARGE) and total_of(bench.method) <= 100_000
-    bench.wait(None if is_quick else 2.0)  # so that the still has a curve
+    is_quick = (problem is None or problem.arcs < LARGE) and total_of(bench.method) <= QUICK
+    bench.wait(None if is_quick else LONG)  # so that the still has a curve
     return bench

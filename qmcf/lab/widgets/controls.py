@@ -8,12 +8,12 @@ import qmcf
 from qmcf._support.display import html_text
 from qmcf._support.errors import require
 from qmcf.dual.primal_dual import PrimalDual
-from qmcf.dual.rules import Nesterov, Range
+from qmcf.dual.rules import ANY_STEP, Range
 from qmcf.dual.schemes import Restarted
 from qmcf.lab.widgets.panel import widgets
+from qmcf.tuning import DECAYS
 
-SCHEDULE = {"decay": Range(1.0, 16.0, "log"), "stages": Range(1, 60), "iterations": Range(1, 1e7, "log")}
-ANY_STEP = Nesterov().ranges()["alpha"]
+SCHEDULE = {"decay": DECAYS, "stages": Range(1, 60), "iterations": Range(1, 1e7, "log")}
 NARROW: dict[str, Any] = {"style": {"description_width": "66px"}}
 DECADES = 3  # that a step's slider reaches to either side of its first value
 RELAXATION = "The share of the step that would just reach the optimum."
@@ -56,10 +56,9 @@ def new_slider(name: str, span: Range, value: float) -> Any:
         place = math.log10(value)
         low, high = (place - DECADES, place + DECADES) if span == ANY_STEP else map(math.log10, span[:2])
         below, above = (max(0, math.floor(room / step + 1e-6)) for room in (place - low, high - place))
-        ends = {"min": place - step * below, "max": place + step * above}
         slider = _LogSlider(step=step, readout_format=",.0f" if name == "iterations" else ".4g")
         slider.value = value
-        slider.min, slider.max = ends.values()
+        slider.min, slider.max = place - step * below, place + step * above
     elif span.scale == "near-one":  # tenths, then hundredths from 0.9, thousandths from 0.99, ...
         stops = {round(1 - k / 10**digits, digits) for digits in range(1, 7) for k in range(1, 11)}
         values = sorted({span.low, value, *(x for x in stops if span.low < x <= span.high)})
@@ -99,14 +98,17 @@ def rounded(value: float) -> float:
     return float(f"{value:.4g}") if not 0.9999 < value < 1 else round(value, 12)
 
 
+def rule_of(setting: Any) -> Any:
+    """What holds the parameters that are not the schedule's."""
+    return setting.rule if isinstance(setting, Restarted) else setting
+
+
 def as_python(method: Restarted | PrimalDual) -> str:
     if isinstance(method, PrimalDual):
         return f"qmcf.{method!r}"
     rule, name = method.rule, type(method.rule).__name__
-    fields = [*getattr(rule, "__dataclass_fields__", {}), *rule.ranges()]
-    values = ", ".join(
-        f"{key}={getattr(rule, key)!r}" for key in dict.fromkeys(fields) if not key.startswith("_")
-    )
+    fields = dict.fromkeys([*getattr(rule, "__dataclass_fields__", {}), *rule.ranges()])
+    values = ", ".join(f"{field}={getattr(rule, field)!r}" for field in fields if not field.startswith("_"))
     call = f"{name}({values})" if dataclasses.is_dataclass(rule) else f"{name}().replace({values})"
     prefix = "qmcf." if getattr(qmcf, name, None) is type(rule) else ""
     schedule = f"stages={method.stages}, iterations={method.iterations}, decay={method.decay!r}"

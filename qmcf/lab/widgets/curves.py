@@ -18,6 +18,7 @@ LABELS = {
     "certified gap": "gap to a feasible flow's cost",
 }
 PIN_COLOURS = (VERMILION, GREEN, ORANGE, PURPLE, SKY, OLIVE)
+MOST_RESTARTS = 200  # that are marked; more would paint the picture grey
 
 
 def draw_curves(
@@ -41,16 +42,11 @@ def draw_curves(
         keys += axes.plot(x, y, label=as_text(kind + one.label), **look)
         low, high, right = y.min(initial=low), y.max(initial=high), x.max(initial=right)
     if trial is not None:
-        starts = getattr(trial.history, ACROSS[across])[np.flatnonzero(np.diff(trial.history.stage))]
+        restarts = np.flatnonzero(np.diff(trial.history.stage))[:MOST_RESTARTS]
+        starts = getattr(trial.history, ACROSS[across])[restarts]
         if len(starts):
-            marks = {
-                "color": GREY,
-                "lw": 0.7,
-                "alpha": 0.6,
-                "transform": axes.get_xaxis_transform(),
-                "zorder": 1,
-            }
-            keys.append(axes.vlines(starts[:200], 0, 1, label="restarts", **marks))
+            look = {"color": GREY, "lw": 0.7, "alpha": 0.6, "zorder": 1, "label": "restarts"}
+            keys.append(axes.vlines(starts, 0, 1, transform=axes.get_xaxis_transform(), **look))
     _frame(axes, (low, high) if high else (1e-3, 1), right or 1, across)
     axes.set_ylabel(LABELS[measure])
     room = 0.125 + 0.037 * len(keys)  # for the legend, under the axes
@@ -68,9 +64,8 @@ def draw_curves(
 
 def draw_message(axes: Any, text: str) -> None:
     draw_curves(axes, None, (), None, "dual error", "iterations")
-    axes.text(
-        0.5, 0.5, as_text(textwrap.fill(text[:300], 60)), ha="center", va="center", transform=axes.transAxes
-    )
+    wrapped = as_text(textwrap.fill(text[:300], 60))
+    axes.text(0.5, 0.5, wrapped, ha="center", va="center", transform=axes.transAxes)
 
 
 def _frame(axes: Any, span: tuple[float, float], right: float, across: str) -> None:
@@ -84,9 +79,7 @@ def _frame(axes: Any, span: tuple[float, float], right: float, across: str) -> N
     axes.set(xscale="log" if is_log else "linear", yscale="log", xlabel=across.partition(",")[0])
     axes.set_xlim((1, max(right, 10)) if is_log else (0, right))
     axes.minorticks_off()
-    axes.yaxis.set_major_locator(
-        ticker.FixedLocator(10.0 ** np.arange(top, bottom - 1, -1 - (top - bottom) // 9))
-    )
+    axes.set_yticks(10.0 ** np.arange(top, bottom - 1, -1 - (top - bottom) // 9))
     axes.yaxis.set_major_formatter("{x:.0e}")
     if not is_log:
         axes.xaxis.set_major_locator(ticker.MaxNLocator(5, integer=across != "seconds"))

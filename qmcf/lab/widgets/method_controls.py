@@ -8,15 +8,7 @@ from typing import Any
 from qmcf.dual.primal_dual import PrimalDual
 from qmcf.dual.rules import Range, Rule
 from qmcf.dual.schemes import Restarted
-from qmcf.lab.widgets.controls import (
-    NARROW,
-    SCHEDULE,
-    group,
-    key,
-    new_slider,
-    rounded,
-    with_help,
-)
+from qmcf.lab.widgets.controls import NARROW, SCHEDULE, group, key, new_slider, rounded, rule_of, with_help
 from qmcf.lab.widgets.openings import RULES
 from qmcf.lab.widgets.panel import widgets
 from qmcf.lab.widgets.trial import total_of
@@ -33,7 +25,7 @@ class MethodControls:
 
     def __init__(self, given: Iterable[Setting], changed: Callable[[], None]) -> None:
         self._rules: dict[str, Any] = {}
-        for rule in (*(one.rule if isinstance(one, Restarted) else one for one in given), *RULES):
+        for rule in (*map(rule_of, given), *RULES):
             self._rules.setdefault(type(rule).__name__, rule)
         self._rule: Any = next(iter(self._rules.values()))  # it holds the fields that have no slider
         self._changed, self._decay = changed, FIRST_SCHEDULE["decay"]
@@ -49,7 +41,7 @@ class MethodControls:
             group("Step rule", self.menu, self._rule_box),
             group("Schedule", self.restarts, self._schedule_box),
         )
-        self.watch(self.restarts, changed)
+        self.watch(changed, self.restarts)
         self.restarts.observe(lambda _: self._enable_decay(), "value")
 
     @property
@@ -74,8 +66,9 @@ class MethodControls:
             finally:
                 self._quiet.on = before
 
-    def watch(self, control: Any, action: Callable[[], object]) -> None:
-        control.observe(lambda _: getattr(self._quiet, "on", False) or action(), "value")
+    def watch(self, action: Callable[[], object], *controls: Any) -> None:
+        for control in controls:
+            control.observe(lambda _: getattr(self._quiet, "on", False) or action(), "value")
 
     def open_rule(self) -> None:
         """Show the menu's rule afresh. One of ours then waits for its first step."""
@@ -89,9 +82,7 @@ class MethodControls:
             if name not in self._rules:
                 self._rules[name] = rule
                 self.menu.options = list(self._rules)
-            own = {
-                field: self._slider(key(field), span, getattr(rule, field)) for field, span in spans.items()
-            }
+            own = {field: self._slider(key(field), spans[field], getattr(rule, field)) for field in spans}
             self.menu.value, self._rule, self.needs_step = name, rule, False
             schedule = {field: self.sliders[field] for field in SCHEDULE}
             self.sliders = {key(field): slider for field, slider in own.items()} | schedule
@@ -105,7 +96,7 @@ class MethodControls:
 
     def show(self, method: Setting) -> None:
         with self.quietly():
-            self.show_rule(method.rule if isinstance(method, Restarted) else method)
+            self.show_rule(rule_of(method))
             if isinstance(method, Rule) or not method.iterations:
                 return
             if isinstance(method, Restarted) and method.stages > 1:
@@ -118,9 +109,8 @@ class MethodControls:
 
     def _show_schedule(self, **values: float) -> None:
         """With new sliders: the browser would snap an old one to its own nearest stop."""
-        self.sliders = self.sliders | {
-            name: self._slider(name, SCHEDULE[name], x) for name, x in values.items()
-        }
+        new = {name: self._slider(name, SCHEDULE[name], value) for name, value in values.items()}
+        self.sliders = self.sliders | new
         parts = (with_help(self.sliders[name], "", name) for name in FIRST_SCHEDULE)
         self._schedule_box.children = [part for pair in parts for part in pair]
         self._enable_decay()
@@ -131,7 +121,7 @@ class MethodControls:
             self._changed()
 
         slider = new_slider(name, span, value)
-        self.watch(slider, moved)
+        self.watch(moved, slider)
         return slider
 
     def _value(self, name: str, given: float) -> float:

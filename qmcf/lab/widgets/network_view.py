@@ -108,11 +108,11 @@ class NetworkView(Panel):
         solution, is_bare = self.solution, last == 0
         room = 0.08 if self._points is None else 0.0  # for the scale beside the bars
         graph = self.figure.add_axes((0.03 + room, 0.12, (0.92 if is_bare else 0.7) - room, 0.81))
-        if is_bare or self.colouring.value == "price":
-            iterate: Any = (
-                {"flow": self._flows[stage], "potential": self._potentials[stage]} if stage < last else {}
-            )
-            draw_network(solution, self._points, graph, **iterate)
+        if stage < last and self.colouring.value == "price":
+            flow, potential = self._flows[stage], self._potentials[stage]
+            draw_network(solution, self._points, graph, flow=flow, potential=potential)
+        elif is_bare or self.colouring.value == "price":
+            draw_network(solution, self._points, graph)
         else:
             draw_imbalance(graph, solution.problem, self._points, self._flows[stage], self._most)
         if not is_bare:

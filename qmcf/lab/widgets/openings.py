@@ -56,9 +56,9 @@ class Figure(NamedTuple):
     """
 
     instance: str
-    measure: str
-    across: str
     methods: Callable[[Instance], list[Restarted]]
+    measure: str = "dual error"
+    across: str = "stages"
 
 
 def _alone(rule: Rule, iterations: int) -> Restarted:
@@ -71,10 +71,21 @@ def _around_the_edge(instance: Instance) -> list[Restarted]:
     flow = solve(p, tol=1e-12, progress=False).flow
     free = (flow > p.lower + 1e-9) & (flow < p.upper - 1e-9)
     incidence = p.incidence().toarray()[:, free]
-    edge = (
-        2 * (1 + beta) / (1 + 2 * beta) / np.linalg.eigvalsh(incidence / p.quadratic[free] @ incidence.T)[-1]
-    )
+    curvature = np.linalg.eigvalsh(incidence / p.quadratic[free] @ incidence.T)[-1]
+    edge = 2 * (1 + beta) / (1 + 2 * beta) / curvature
     return [_alone(Nesterov(float(f"{edge * k:.4g}"), beta), 10_000) for k in (1.003, 0.999, 0.995)]
+
+
+def _around_the_window(_: Instance) -> list[Restarted]:
+    return [_alone(RMSProp(alpha, 0.99999), 100_000) for alpha in (1e-5, 3e-5, 1e-3, 1e-4)]
+
+
+def _polyak_steps(instance: Instance) -> list[Restarted]:
+    return [_alone(Polyak(alpha, instance.optimum), 10**6) for alpha in (1.0, 1.8)]
+
+
+def _stage_lengths(_: Instance) -> list[Restarted]:
+    return [Restarted(StepSize(1.0), 40, t) for t in (4, 32, 256, 2048)]
 
 
 def _rsg_and_rnm(t: int, _: Instance) -> list[Restarted]:
@@ -83,30 +94,13 @@ def _rsg_and_rnm(t: int, _: Instance) -> list[Restarted]:
 
 
 FIGURES = {
-    "1: momentum is touchy": Figure(RANDOM[0], "subgradient's norm", "iterations", _around_the_edge),
-    "2: RMSProp's narrow window": Figure(
-        RANDOM[0],
-        "subgradient's norm",
-        "iterations",
-        lambda _: [_alone(RMSProp(alpha, 0.99999), 100_000) for alpha in (1e-5, 3e-5, 1e-3, 1e-4)],
-    ),
-    "3: Polyak's step is slow": Figure(
-        RANDOM[0.55],
-        "dual error",
-        "iterations, log",
-        lambda instance: [_alone(Polyak(alpha, instance.optimum), 10**6) for alpha in (1.0, 1.8)],
-    ),
-    "4: a plateau for each stage length": Figure(
-        RANDOM[0.55],
-        "dual error",
-        "stages",
-        lambda _: [Restarted(StepSize(1.0), 40, t) for t in (4, 32, 256, 2048)],
-    ),
-    "5: RSG and RNM, 55% linear arcs": Figure(
-        RANDOM[0.55], "dual error", "stages", partial(_rsg_and_rnm, 1024)
-    ),
-    "6: RSG and RNM, no linear arc": Figure(RANDOM[0], "dual error", "stages", partial(_rsg_and_rnm, 64)),
-    "7: RSG and RNM, only linear arcs": Figure(RANDOM[1], "dual error", "stages", partial(_rsg_and_rnm, 256)),
+    "1: momentum is touchy": Figure(RANDOM[0], _around_the_edge, "subgradient's norm", "iterations"),
+    "2: RMSProp's narrow window": Figure(RANDOM[0], _around_the_window, "subgradient's norm", "iterations"),
+    "3: Polyak's step is slow": Figure(RANDOM[0.55], _polyak_steps, across="iterations, log"),
+    "4: a plateau for each stage length": Figure(RANDOM[0.55], _stage_lengths),
+    "5: RSG and RNM, 55% linear arcs": Figure(RANDOM[0.55], partial(_rsg_and_rnm, 1024)),
+    "6: RSG and RNM, no linear arc": Figure(RANDOM[0], partial(_rsg_and_rnm, 64)),
+    "7: RSG and RNM, only linear arcs": Figure(RANDOM[1], partial(_rsg_and_rnm, 256)),
 }
 
 
@@ -115,11 +109,8 @@ def typed(text: str) -> tuple[str, Problem]:
     if text.lower().startswith("netgen-") and not Path(text).suffix:
         problem = netgen(text)
         return f'qmcf.netgen("{problem.name}")', problem
-    paths = (
-        [text]
-        if Path(text).is_file()
-        else [part.strip("\"'") for part in re.split(r"\s*,\s*", text, maxsplit=1)]
-    )
+    parts = [part.strip("\"'") for part in re.split(r"\s*,\s*", text, maxsplit=1)]
+    paths = [text] if Path(text).is_file() else parts
     return f"qmcf.read({', '.join(map(repr, paths))})", read(*(Path(path).expanduser() for path in paths))
 
 

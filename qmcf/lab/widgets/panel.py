@@ -31,6 +31,7 @@ class Panel(widgets.VBox):  # type: ignore[name-defined]
         self._canvas = require("matplotlib.backends.backend_agg", "lab").FigureCanvasAgg(self.figure)
         self.image = widgets.Image(format="png").add_class("qmcf-picture")
         self.status = widgets.HTML().add_class("qmcf-status")
+        self.code = widgets.HTML().add_class("qmcf-code")
         self.stop_button = button("Stop", self.stop, disabled=True)
         self.add_class("qmcf-panel").add_class(f"qmcf-{name}")
         self._stop, self._lock = threading.Event(), threading.RLock()
@@ -81,8 +82,10 @@ class Panel(widgets.VBox):  # type: ignore[name-defined]
                 job(stop)
         except KeyboardInterrupt:  # only the main thread gets Ctrl-C, so this is a solve that was stopped
             pass
+        except InputError as error:
+            self._say(str(error)[:1].upper() + str(error)[1:])
         except Exception as error:  # a thread's traceback would reach no one
-            self._fail(error)
+            self._say(f"{type(error).__name__}: {error}")
         finally:
             with self._lock:
                 if self._jobs == 1 and self._is_unfinished:
@@ -96,13 +99,8 @@ class Panel(widgets.VBox):  # type: ignore[name-defined]
     def _say(self, text: str, unfinished: bool = False) -> None:
         self.status.value, self._is_unfinished = html_text(text), unfinished
 
-    def _fail(self, error: Exception) -> None:
-        text = str(error)
-        self._say(
-            text[:1].upper() + text[1:]
-            if isinstance(error, InputError)
-            else f"{type(error).__name__}: {text}"
-        )
+    def _show_code(self, line: str) -> None:
+        self.code.value = f"<code>{html_text(line)}</code>"
 
     def _paint(self, draw: Callable[[], None]) -> None:
         with _drawing:
@@ -131,11 +129,8 @@ def button(text: str, action: Callable[[], object], **options: Any) -> Any:
 
 def menu(label: str, options: Any, **more: Any) -> Any:
     """A dropdown that is only as wide as it needs, for a row of them."""
-    shape = {
-        "layout": {"width": "auto", "margin": "2px 12px 2px 2px"},
-        "style": {"description_width": "auto"},
-    }
-    return widgets.Dropdown(options=list(options), description=label, **shape, **more)
+    layout, style = {"width": "auto", "margin": "2px 12px 2px 2px"}, {"description_width": "auto"}
+    return widgets.Dropdown(options=list(options), description=label, layout=layout, style=style, **more)
 
 
 def duration(seconds: float) -> str:

@@ -1,9 +1,7 @@
 """The parameter map: the final error over a grid of two parameters."""
 
-import os
 import threading
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,21 +9,21 @@ from typing import Any
 import numpy as np
 
 from qmcf._support.checks import check_count
-from qmcf._support.display import html_text
 from qmcf._support.errors import InputError
-from qmcf.dual.ascent import ascend
 from qmcf.dual.lagrangian import Lagrangian
 from qmcf.dual.primal_dual import PrimalDual
-from qmcf.dual.rules import Nesterov, Range, Rule, parameter
+from qmcf.dual.rules import ANY_STEP, Nesterov, Range, Rule
 from qmcf.dual.schemes import Restarted, first_step
 from qmcf.lab.plots.convergence import reference_optimum, relative_error
 from qmcf.lab.style import VERMILION, as_text
-from qmcf.lab.widgets.controls import ANY_STEP, as_python, help_line, rounded
+from qmcf.lab.widgets.controls import as_python, help_line, rounded, rule_of
 from qmcf.lab.widgets.panel import Panel, menu, row, widgets
 from qmcf.problem import Problem
+from qmcf.tuning import DECAYS, candidate_runner
 
-SCHEDULE = {"decay": Range(1.0, 16.0, "log"), "iterations": Range(10, 2000, "log")}
+SCHEDULE = {"decay": DECAYS, "iterations": Range(10, 2000, "log")}
 LEFT, BOTTOM, WIDTH, HEIGHT = 0.12, 0.12, 0.7, 0.81  # of the cells, as shares of the picture
+LARGE = 5_000  # arcs, from which the first map is not waited for
 
 
 class ParameterMap(Panel):
@@ -54,9 +52,9 @@ class ParameterMap(Panel):
         self.x_values = self.y_values = np.empty(0)
         self.errors = np.empty((0, 0))
         self.method = method
-        self.code = widgets.HTML().add_class("qmcf-code")
         self._shown, self._diverged = (x, y), np.empty((0, 0), bool)
         self._buttons: list[Any] = []
+        self._button_look = {"layout": widgets.Layout(), "style": widgets.ButtonStyle()}  # one for all
         place = {"left": LEFT, "bottom": BOTTOM, "width": WIDTH, "height": HEIGHT}
         self._cells = widgets.GridBox(layout={side: f"{share:.1%}" for side, share in place.items()})
         picture = widgets.VBox(
@@ -78,13 +76,12 @@ class ParameterMap(Panel):
         with self._lock:
             (x, y), across, up = self._shown, float(self.x_values[column]), float(self.y_values[row])
             self.method = _changed(self._method, {x: across, y: up})
-            self.code.value = f"<code>{html_text(as_python(self.method))}</code>"
+            self._show_code(as_python(self.method))
             i, j = np.unravel_index(np.nanargmin(self.errors), self.errors.shape)
             self._paint(lambda: self._draw((int(j), int(i)), (column, row)))
             name = "Best (star)" if (row, column) == (i, j) else "Chosen (square)"
-            text = (
-                f"{name}: {x} = {across:.4g}, {y} = {up:.4g}, relative error {self.errors[row, column]:.2e}."
-            )
+            error = self.errors[row, column]
+            text = f"{name}: {x} = {across:.4g}, {y} = {up:.4g}, relative error {error:.2e}."
             self._say(text + " Crosses diverged." * bool(self._diverged.any()))
             return self.method
 
@@ -94,15 +91,11 @@ class ParameterMap(Panel):
             if from_top < len(self.errors):  # the browser may still show a larger map
                 self.select(len(self.errors) - 1 - from_top, column)
 
-        while len(self._buttons) < points**2:
-            shared = (
-                {"layout": self._buttons[0].layout, "style": self._buttons[0].style} if self._buttons else {}
-            )
-            self._buttons.append(widgets.Button(**shared))
-            self._buttons[-1].on_click(partial(click, len(self._buttons) - 1))
-        self._cells.layout.grid_template_columns = self._cells.layout.grid_template_rows = (
-            f"repeat({points}, 1fr)"
-        )
+        for place in range(len(self._buttons), points**2):
+            self._buttons.append(widgets.Button(**self._button_look))
+            self._buttons[place].on_click(partial(click, place))
+        layout = self._cells.layout
+        layout.grid_template_columns = layout.grid_template_rows = f"repeat({points}, 1fr)"
         self._cells.children = self._buttons[: points**2]
 
     def _survey(self, stop: threading.Event) -> None:
@@ -111,31 +104,22 @@ class ParameterMap(Panel):
             self._say("Choose two different parameters.")
             return
         self._say(f"Running {points**2} settings…", unfinished=True)
-        across, up = (
-            np.array([rounded(self._ranges[name].at(t)) for t in np.linspace(0, 1, points)])
-            for name in (x, y)
-        )
+        across, up = ([rounded(self._ranges[k].at(t)) for t in np.linspace(0, 1, points)] for k in (x, y))
 
-        def outcome(values: dict[str, float]) -> tuple[float, bool]:
-            method = _changed(self._method, values)
-            with np.errstate(all="ignore"):
-                run = ascend(self._dual, method, stop=stop.is_set)
-            return (
-                (np.nan, False) if stop.is_set() else (relative_error(run.value, self._optimum), run.diverged)
-            )
+        def outcome(method: Restarted | PrimalDual) -> tuple[float, bool]:
+            run = runner.ascend(self._dual, method)
+            return (relative_error(run.value, self._optimum), run.diverged) if run else (np.nan, False)
 
-        with ThreadPoolExecutor(os.cpu_count()) as pool:
-            outcomes = np.array(
-                list(pool.map(outcome, [{x: a, y: b} for b in up.tolist() for a in across.tolist()]))
-            )
-        errors, diverged = outcomes.T.reshape(2, points, points)
+        methods = [_changed(self._method, {x: a, y: b}) for b in up for a in across]
+        with candidate_runner(None, stop) as runner:
+            errors, diverged = np.transpose(runner.map(outcome, methods)).reshape(2, points, points)
         if not self._is_current(stop):
             return
         if np.isnan(errors).all():
             self._say("Stopped before any setting had finished.")
             return
         with self._lock:
-            self.x_values, self.y_values, self.errors = across, up, errors
+            self.x_values, self.y_values, self.errors = np.array(across), np.array(up), errors
             self._shown, self._diverged = (x, y), diverged > 0
             self._lay_cells(points)
             self.select(*map(int, np.unravel_index(np.nanargmin(errors), errors.shape)))
@@ -154,32 +138,25 @@ class ParameterMap(Panel):
         axes.plot(*best, "*", color=VERMILION, markersize=14, markeredgecolor="black")
         for axis, name, values in ((axes.xaxis, x, self.x_values), (axes.yaxis, y, self.y_values)):
             ticks = range(0, len(values), 1 + (len(values) - 1) // 9)
-            axis.set_ticks(
-                ticks, [f"{values[k]:.{4 if 0.9 < values[k] < 1 else 2}g}" for k in ticks], fontsize=8
-            )
+            labels = [f"{values[k]:.{4 if 0.9 < values[k] < 1 else 2}g}" for k in ticks]
+            axis.set_ticks(ticks, labels, fontsize=8)
             axis.set_label_text(as_text(name))
-        method, length = self._method, f"{self._method.iterations} iterations" * ("iterations" not in (x, y))
-        title = (
-            ["PrimalDual"]
-            if isinstance(method, PrimalDual)
-            else [type(method.rule).__name__, f"{method.stages} stages"]
-        )
-        axes.set_title(as_text(", ".join([*title, length] if length else title)))
+        title = type(rule_of(self._method)).__name__
+        if isinstance(self._method, Restarted):
+            title += f", {self._method.stages} stages"
+        if "iterations" not in (x, y):
+            title += f", {self._method.iterations} iterations"
+        axes.set_title(as_text(title))
         axes.grid(False)
 
 
 def _changed(method: Restarted | PrimalDual, values: dict[str, float]) -> Restarted | PrimalDual:
-    own = (
-        {}
-        if isinstance(method, PrimalDual)
-        else {n: v for n, v in values.items() if n in method.rule.ranges()}
-    )
+    rule = rule_of(method)
+    own = {name: value for name, value in values.items() if name in rule.ranges()}
     rest: Any = {n: round(v) if n == "iterations" else v for n, v in values.items() if n not in own}
-    return (
-        replace(method, **rest)
-        if isinstance(method, PrimalDual)
-        else replace(method, rule=method.rule.replace(**own), **rest)
-    )
+    if isinstance(method, PrimalDual):
+        return method.replace(**own, **rest)
+    return replace(method, rule=rule.replace(**own), **rest)
 
 
 def parameter_map(
@@ -211,7 +188,7 @@ def parameter_map(
     if unknown := [name for name in (x, y, *(ranges or ())) if name not in spans]:
         raise InputError(f"there is no parameter {unknown[0]!r}; choose from {', '.join(spans)}")
     for name, (low, high) in (ranges or {}).items():
-        spans[name] = parameter(low, low, high, spans[name].scale).metadata["range"]
+        spans[name] = Range(low, high, spans[name].scale).checked()
     view = ParameterMap(problem, method, x, y, int(points), spans)
-    view.wait(None if problem.arcs < 5_000 else 2.0)  # so that the still has a map
+    view.wait(None if problem.arcs < LARGE else 2.0)  # so that the still has a map
     return view

@@ -17,12 +17,13 @@ from qmcf.dual.primal_dual import PrimalDual
 from qmcf.dual.schemes import Restarted
 from qmcf.flows.projection import project
 from qmcf.lab.plots.convergence import FLOOR, relative_error
-from qmcf.lab.widgets.controls import SCHEDULE, as_python, key
+from qmcf.lab.widgets.controls import SCHEDULE, as_python, key, rule_of
 from qmcf.monitor import Monitor, Stop
 from qmcf.problem import network_of
 from qmcf.proof.certificate import certify
 
 REDRAW = 0.3  # seconds of a run between two pictures
+SOLVED = 1e-12  # the error of the reference optimum itself, under which there is nothing to improve
 MEASURES = ("dual error", "subgradient's norm", "certified gap")
 
 
@@ -58,9 +59,8 @@ class Watcher(Monitor):
             self._drawn, began = self.seconds, clock()
             self.redraw()
             self._started += clock() - began
-        return min(
-            super().allowance(wanted), max(1, self._due[-1] - self.iterations) if self._due else wanted
-        )
+        until_due = max(1, self._due[-1] - self.iterations) if self._due else wanted
+        return super().allowance(min(wanted, until_due))
 
     def keep(self) -> None:
         if not self.checkpoints or self.checkpoints[-1].iteration < self.iterations:
@@ -72,7 +72,8 @@ class Trial:
     """A method on an instance. `history` grows while it runs, and `run` is there once it has ended."""
 
     def __init__(self, instance: Instance, method: Restarted | PrimalDual) -> None:
-        self.instance, self.method, self.total = instance, method, total_of(method)
+        self.instance, self.method = instance, method
+        self.rule, self.total = rule_of(method), total_of(method)
         self.run: Ascent | None = None
         self.was_stopped = False
         self.history = Monitor().history()
@@ -127,15 +128,9 @@ class Trial:
         return getattr(history, across), np.maximum(history.norm, FLOOR)
 
     @property
-    def rule(self) -> Any:
-        return self.method if isinstance(self.method, PrimalDual) else self.method.rule
-
-    @property
     def label(self) -> str:
-        method, values = (
-            self.method,
-            (f"{name} {getattr(self.rule, name):.5g}" for name in self.rule.ranges()),
-        )
+        method = self.method
+        values = [f"{name} {getattr(self.rule, name):.5g}" for name in self.rule.ranges()]
         if isinstance(method, PrimalDual) or method.stages == 1:
             schedule = f"{self.total:,} iterations"
         else:
@@ -154,22 +149,18 @@ class Trial:
         idle = int(np.count_nonzero(run.stage_values[1:] == run.stage_values[0]))
         if run.diverged:
             return f"{text} The run diverged: lower alpha."
-        if idle > 1 and error > 1e-12 and not is_tuned:
+        if idle > 1 and error > SOLVED and not is_tuned:
             return f"{text} The first {idle} stages gained nothing: alpha starts too high."
         return text
 
     def as_row(self) -> dict[str, Any]:
         history, method = self.history, self.method
-        row = {"instance": self.instance.source, "rule": type(self.rule).__name__}
+        row: dict[str, Any] = {"instance": self.instance.source, "rule": type(self.rule).__name__}
         row |= {key(name): getattr(self.rule, name) for name in self.rule.ranges()}
         row |= {name: getattr(method, name) for name in SCHEDULE} if isinstance(method, Restarted) else {}
         error = float(relative_error(history.best[-1], self.instance.optimum))
-        found = {
-            "iterations done": history.iteration[-1],
-            "seconds": history.time[-1],
-            "value": history.best[-1],
-        }
-        return row | found | {"error": error, "method": method, "history": history}
+        row |= {"iterations done": history.iteration[-1], "seconds": history.time[-1]}
+        return row | {"value": history.best[-1], "error": error, "method": method, "history": history}
 
 
 def total_of(method: Restarted | PrimalDual) -> int:
