@@ -118,8 +118,7 @@ def _problems(instances: Any) -> list[tuple[Any, Problem]]:
     """Each problem with its name. All are loaded first, so that a mistake shows before any run."""
     if isinstance(instances, Mapping):
         return [(_label(name), _load(instance)) for name, instance in instances.items()]
-    several = isinstance(instances, Iterable) and not isinstance(instances, str)
-    problems = [_load(instance) for instance in (instances if several else [instances])]
+    problems = [_load(instance) for instance in _listed(instances)]
     names = [problem.name for problem in problems]
     return [
         (name if name and names.count(name) == 1 else f"{name}#{place}", problem)
@@ -146,15 +145,17 @@ def _settings(grid: Any) -> list[dict[str, Any]]:
             raise InputError(
                 f"a grid maps names to lists of values, like {{'tol': [1e-3, 1e-6]}}, not {one!r}"
             )
-        axes = []
-        for name, values in one.items():
-            several = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
-            axes.append(list(values) if several else [values])
-            if name in OWN_COLUMNS or not axes[-1]:
-                cause = "has no values" if not axes[-1] else "is the name of one of the table's own columns"
+        axes = {name: _listed(values) for name, values in one.items()}
+        for name, values in axes.items():
+            if name in OWN_COLUMNS or not values:
+                cause = "is the name of one of the table's own columns" if values else "has no values"
                 raise InputError(f"the parameter {name!r} {cause}")
-        settings += [dict(zip(one, values, strict=True)) for values in itertools.product(*axes)]
+        settings += [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     return settings
+
+
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str | Mapping) else [given]
 
 
 def _keys(jobs: list[Job]) -> list[str]:
@@ -184,7 +185,5 @@ def _warn_of_trouble(outcomes: list[Outcome]) -> None:
         text = f"{len(errors)} of {len(outcomes)} runs failed; see the column 'error'. One says: {errors[0]}"
         warnings.warn(text, stacklevel=3)
     if any(outcome.code_version not in ("", CODE_VERSION) for outcome in outcomes):
-        text = (
-            "the workers have another version of qmcf or its libraries, so their runs will not be reused here"
-        )
-        warnings.warn(text, stacklevel=3)
+        text = "the workers have another version of qmcf or its libraries"
+        warnings.warn(f"{text}, so their runs will not be reused here", stacklevel=3)

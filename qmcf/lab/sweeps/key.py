@@ -37,9 +37,8 @@ class _Digester:
 
     def __call__(self, value: Any) -> str:
         if value is None or type(value) in (bool, int, float, complex, str, bytes, range):
-            return hashlib.sha256(
-                value + b"b" if type(value) is bytes else f"{value!r}r".encode()
-            ).hexdigest()
+            content = value + b"b" if type(value) is bytes else f"{value!r}r".encode()
+            return hashlib.sha256(content).hexdigest()
         if id(value) not in self._seen:
             self._seen[id(value)] = value, "cycle"
             text = " ".join(map(self, self._parts(value)))
@@ -60,11 +59,8 @@ class _Digester:
             case Problem():
                 return [value.fingerprint(), value.name, value.node_labels, value.arc_labels]
             case np.ndarray() if type(value) in (np.ndarray, np.memmap):
-                return [
-                    str(value.dtype),
-                    value.shape,
-                    value.tolist() if value.dtype.hasobject else value.tobytes(),
-                ]
+                entries = value.tolist() if value.dtype.hasobject else value.tobytes()
+                return [str(value.dtype), value.shape, entries]
             case list() | tuple():
                 return [*value]
             case set() | frozenset():
@@ -100,9 +96,8 @@ class _Digester:
 
 
 def _class_parts(cls: type) -> list[Any]:
-    home = (
-        cls.__module__ if isinstance(cls.__module__, str) else "builtins"
-    )  # Cython's has a descriptor there
+    # In a class made by Cython, `__module__` is a descriptor.
+    home = cls.__module__ if isinstance(cls.__module__, str) else "builtins"
     # A class made at run time, as by make_dataclass, names a library as its module but is not found there.
     found = getattr(sys.modules.get(home), cls.__name__, None) is cls
     if cls.__flags__ & IMMUTABLE or (found and _installed(home)):

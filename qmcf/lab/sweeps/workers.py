@@ -4,6 +4,7 @@ import signal
 import threading
 from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import FIRST_COMPLETED, wait
+from functools import partial
 from typing import Any, NamedTuple
 
 import numba
@@ -53,7 +54,7 @@ def here(jobs: Mapping[int, Job]) -> Outcomes:
     previous = signal.signal(signal.SIGINT, interrupt) if main else None
     try:
         for index, job in jobs.items():
-            outcome = _execute_on_one_thread(*job)
+            outcome = _run_on_one_thread(job)
             if interrupted:
                 raise KeyboardInterrupt
             yield index, outcome
@@ -65,6 +66,8 @@ def here(jobs: Mapping[int, Job]) -> Outcomes:
 def in_processes(jobs: Mapping[int, Job], workers: int | None) -> Outcomes:
     """Run in new processes. Each has a pool to itself, so a crash takes only the run that caused it."""
     loky = require("loky", "lab")
+    # Workers ignore Ctrl-C, and the sweep ends them. Otherwise a run cut short could come back as finished.
+    deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
     waiting, pools = list(jobs)[::-1], []
     running: dict[Any, tuple[Any, int]] = {}
     idle: list[Any] = []
@@ -72,11 +75,10 @@ def in_processes(jobs: Mapping[int, Job], workers: int | None) -> Outcomes:
         while waiting or running:
             while waiting and len(running) < (workers or loky.cpu_count()):
                 if not idle:
-                    options = {"env": ONE_THREAD, "initializer": _ignore_ctrl_c, "timeout": IDLE_SECONDS}
-                    pools.append(loky.ProcessPoolExecutor(1, **options))
+                    pools.append(loky.ProcessPoolExecutor(1, env=ONE_THREAD, timeout=IDLE_SECONDS, **deaf))
                     idle.append(pools[-1])
                 pool, index = idle.pop(), waiting.pop()
-                running[pool.submit(_execute, *jobs[index])] = pool, index
+                running[pool.submit(_run, jobs[index])] = pool, index
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 pool, index = running.pop(future)
                 if not isinstance(future.exception(), loky.BrokenProcessPool):
@@ -92,7 +94,8 @@ def on_cluster(jobs: Mapping[int, Job], client: Any) -> Outcomes:
     distributed = require("distributed", "cluster")
     if not isinstance(client, distributed.Client):
         raise InputError(f"client must be a distributed.Client, not a {type(client).__name__}")
-    futures = {client.submit(_Call(job), pure=False): index for index, job in jobs.items()}
+    # As arguments, a job's tuples and strings would be read by Dask as tasks.
+    futures = {client.submit(partial(_run_on_one_thread, job), pure=False): k for k, job in jobs.items()}
     try:
         for future in distributed.as_completed(futures, loop=client.loop):
             yield futures[future], _outcome(future)
@@ -100,34 +103,19 @@ def on_cluster(jobs: Mapping[int, Job], client: Any) -> Outcomes:
         client.cancel(list(futures))
 
 
-class _Call:
-    """Hides a job's arguments from Dask, which would read a tuple or a string in them as a task."""
-
-    def __init__(self, job: Job) -> None:
-        self.job, self.__name__ = job, "qmcf-sweep"
-
-    def __call__(self) -> Outcome:
-        return _execute_on_one_thread(*self.job)
-
-
-def _ignore_ctrl_c() -> None:
-    # The sweep ends its workers itself. Otherwise a run cut short could come back as a finished one.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
-def _execute_on_one_thread(run: Callable[..., Any], problem: Problem, parameters: dict[str, Any]) -> Outcome:
+def _run_on_one_thread(job: Job) -> Outcome:
     threads = numba.get_num_threads()
     numba.set_num_threads(1)
     try:
         with one_blas_thread():
-            return _execute(run, problem, parameters)
+            return _run(job)
     finally:
         numba.set_num_threads(threads)
 
 
-def _execute(run: Callable[..., Any], problem: Problem, parameters: dict[str, Any]) -> Outcome:
+def _run(job: Job) -> Outcome:
     try:
-        rows = _rows(run(problem, **parameters))
+        rows = _rows(job.run(job.problem, **job.parameters))
     except (Exception, SystemExit) as error:
         return _failure(error)
     interrupted = any(row.get("status") == Status.INTERRUPTED for row in rows)
