@@ -9,6 +9,7 @@ import os
 import signal
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +18,11 @@ import qmcf
 from qmcf._support.display import progress_bar
 from qmcf._support.errors import InputError
 from qmcf._support.files import PathLike
+from qmcf.dual.schemes import PRESETS
 
 TOUR = "01-tour.ipynb"
 MAINTAINERS_OWN = ("gather.py", "stills.py")  # they rewrite the project's pages
+THREADED_ARCS = 2**17  # enough for the oracle to share them among threads
 
 
 def _mixed() -> None:
@@ -49,15 +52,10 @@ def _awkward() -> None:
     qmcf.solve(grid.replace(supply=9 * grid.supply), tol=1e-4, progress=False)
 
 
-def _rules(arcs: int, methods: list[qmcf.Rule | qmcf.PrimalDual]) -> None:
-    dual = qmcf.Lagrangian(qmcf.netgen(arcs=arcs, singular=300))
-    for method in methods:
-        qmcf.ascend(dual, method, 3)
-
-
 def _dual(arcs: int) -> None:
-    plain = [qmcf.StepSize(), qmcf.StepLength(), qmcf.Nesterov(), qmcf.Polyak(), qmcf.CFM()]
-    _rules(arcs, [*plain, qmcf.Adagrad(), qmcf.RMSProp(), qmcf.Adam(), qmcf.PrimalDual()])
+    dual = qmcf.Lagrangian(qmcf.netgen(arcs=arcs, singular=300))
+    for method in (*PRESETS.values(), qmcf.StepLength()):
+        qmcf.ascend(dual, method, 3)
 
 
 def _certified() -> None:
@@ -92,17 +90,9 @@ def _searchers() -> None:
         qmcf.search.minimize(lambda x: (x * x).sum(axis=-1), [(-1, 1)] * 2, searcher, 1000)
 
 
-def _small_dual() -> None:
-    _dual(1000)
-
-
-def _threaded_dual() -> None:
-    _dual(2**17)
-
-
 # Neighbours share few kernels, so that two cores seldom build the same one.
 JOBS: tuple[Callable[[], None], ...] = (
-    _mixed, _least_squares, _small_dual, _threaded_dual, _linear, _orderings,
+    _mixed, _least_squares, partial(_dual, 1000), partial(_dual, THREADED_ARCS), _linear, _orderings,
     _searchers, _certified, _awkward,
 )  # fmt: skip
 
