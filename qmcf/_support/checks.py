@@ -40,16 +40,21 @@ def check_stop(stop: object) -> None:
         raise InputError(f"stop must be a threading.Event, not {stop!r}")
 
 
-def vector(field: str, values: ArrayLike, length: int | None = None) -> Floats:
-    """A new vector of floats. With `length`, its size is checked and a single number is repeated."""
+def real_array(name: str, values: ArrayLike) -> Floats:
+    """Floats in the shape that was given. They may share its memory."""
     try:
         if (kind := np.asarray(values).dtype).kind in NOT_REAL:
             raise ValueError(f"they are {kind}")
-        array = np.array(values, np.float64)
-        if hasattr(values, "filled"):  # a masked entry is no number
-            array[np.ma.getmask(np.ma.asarray(values))] = np.nan
+        return np.asarray(values, np.float64)
     except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{field} must hold real numbers: {error}") from None
+        raise InputError(f"{name} must hold real numbers: {error}") from None
+
+
+def vector(field: str, values: ArrayLike, length: int | None = None) -> Floats:
+    """A new vector of floats. With `length`, its size is checked and a single number is repeated."""
+    array = real_array(field, values).copy()
+    if hasattr(values, "filled"):  # a masked entry is no number
+        array[np.ma.getmask(np.ma.asarray(values))] = np.nan
     if array.ndim == 0 and length is not None:
         return np.full(length, array) if array else np.zeros(length)  # pages of zeros cost nothing until read
     if array.ndim != 1:
@@ -65,3 +70,30 @@ def finite_vector(field: str, values: ArrayLike, length: int) -> Floats:
     if not np.isfinite(array).all():
         raise InputError(f"{field} must be finite, but entry {np.isfinite(array).argmin()} is not")
     return array
+
+
+def real_matrix(name: str, values: Any) -> Any:
+    """A dense matrix of floats, or a sparse one as a copy in compressed rows that has no duplicates."""
+    from scipy import sparse
+
+    matrix = values if sparse.issparse(values) else real_array(name, values)
+    if matrix.ndim != 2 or matrix.dtype.kind in NOT_REAL:
+        raise InputError(
+            f"{name} must be a matrix of real numbers, not {matrix.dtype} of shape {matrix.shape}"
+        )
+    if sparse.issparse(matrix):
+        matrix = sparse.csr_array(matrix.astype(float))  # converted first, so that duplicates cannot overflow
+        matrix.sum_duplicates()
+    return matrix
+
+
+def sparse_matrix(name: str, values: Any) -> Any:
+    """A finite copy of a sparse or dense matrix, in compressed rows, without duplicates or zeros."""
+    from scipy import sparse
+
+    matrix = sparse.csr_array(real_matrix(name, values))
+    matrix.eliminate_zeros()
+    if not (finite := np.isfinite(matrix.data)).all():
+        entries, k = matrix.tocoo(), finite.argmin()
+        raise InputError(f"{name}[{entries.row[k]}, {entries.col[k]}] is {entries.data[k]}")
+    return matrix

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qmcf._support.checks import NOT_REAL, check_number, finite_vector, vector
+from qmcf._support.checks import check_number, finite_vector, real_matrix, vector
 from qmcf._support.display import Summarised
 from qmcf._support.errors import InputError, require
 from qmcf._support.jit import Floats, Ints
@@ -66,7 +66,7 @@ def transport(
     data: Any = row, column + m, supply, costs, quadratic
     try:
         data = data if mass is None else _with_spare_nodes(data, give, take, mass)
-        problem = Problem(*data, node_labels=_node_labels(rows, columns, len(data[2])))
+        problem = Problem(*data, node_labels=_node_labels(rows, columns, mass is not None))
     except EntryError as error:
         if error.field == "supply":
             raise InputError(f"the marginals: {error.cause}") from None
@@ -92,44 +92,27 @@ def _is_labelled(values: Any) -> bool:
 
 
 def _labels(marginal: Any, cost: Any, axis: str) -> Any:
-    return (
-        getattr(cost, axis, None)
-        if _is_labelled(cost)
-        else marginal.index
-        if _is_labelled(marginal)
-        else None
-    )
+    if _is_labelled(cost):
+        return getattr(cost, axis, None)
+    return marginal.index if _is_labelled(marginal) else None
 
 
 def _in_order(name: str, values: Any, labels: Any, axis: str = "index") -> Any:
     if not _is_labelled(values) or labels is None or (own := getattr(values, axis)).equals(labels):
         return values
-    if (
-        len(odd := own.symmetric_difference(labels, sort=False))
-        or not own.is_unique
-        or len(own) != len(labels)
-    ):
+    odd = own.symmetric_difference(labels, sort=False)
+    if len(odd) or not own.is_unique or len(own) != len(labels):
         cause = f"only one of them has {odd[0]!r}" if len(odd) else "a label is repeated"
         raise InputError(f"the labels of {name} do not match those of cost: {cause}")
     return values.reindex(**{axis: labels})
 
 
 def _matrix(name: str, values: Any, rows: Any, columns: Any) -> Any:
-    if getattr(values, "ndim", 2) != 2:
-        raise InputError(f"{name} must be a matrix, not an array of shape {values.shape}")
-    try:
-        if sparse.issparse(values):
-            matrix = sparse.csr_array(values, copy=True)
-            matrix.sum_duplicates()
-        elif np.ma.isMaskedArray(values):
-            raise ValueError("it is masked; fill it, with inf for a forbidden pair")
-        else:
-            matrix = np.asarray(_in_order(name, _in_order(name, values, rows), columns, "columns"))
-        if matrix.dtype.kind in NOT_REAL or matrix.ndim != 2:
-            raise ValueError(f"it holds {matrix.dtype} in the shape {matrix.shape}")
-        return matrix.astype(float, copy=False)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be a matrix of real numbers: {error}") from None
+    if np.ma.isMaskedArray(values):
+        raise InputError(f"{name} is masked; fill it, with inf for a forbidden pair")
+    if hasattr(values, "columns"):
+        values = _in_order(name, _in_order(name, values, rows), columns, "columns")
+    return real_matrix(name, values)
 
 
 def _marginal(name: str, values: Any, length: int, labels: Any) -> Any:
@@ -171,13 +154,13 @@ def _with_spare_nodes(data: tuple[Any, ...], give: Any, take: Any, mass: float) 
     )
 
 
-def _node_labels(rows: Any, columns: Any, count: int) -> list[Any] | None:
+def _node_labels(rows: Any, columns: Any, has_spares: bool) -> list[Any] | None:
     """So that a message names the user's rows and columns."""
     if rows is None or columns is None:
         return None
     names: list[Any] = [*(("row", label) for label in rows), *(("column", label) for label in columns)]
-    names += ["spare column", "spare row"][: count - len(names)]
-    return names if len(set(names)) == count else None
+    names += ["spare column", "spare row"] if has_spares else []
+    return names if len(set(names)) == len(names) else None
 
 
 def _plan(cost: Any, shape: tuple[int, int], row: Ints, column: Ints, flow: Floats) -> Any:

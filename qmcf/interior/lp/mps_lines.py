@@ -44,6 +44,16 @@ def sections(text: str) -> Iterator[tuple[int, str, str]]:
             yield number, section if section != "NAME" else "?", line
 
 
+def refusal(section: str, line: str) -> LineError:
+    """Why a line outside the sections that are read cannot be used."""
+    if section in NOT_LINEAR:
+        return LineError(f"it has {NOT_LINEAR[section]}, so it is not a linear program")
+    if not section:
+        hint = "; for a network, use qmcf solve" if line[:2] in ("c ", "c", "p ") else ""
+        return LineError(f"this is not an MPS file, which starts with NAME, not {quoted(line)}{hint}")
+    return LineError(f"{quoted(line.strip())} is none of the sections that are read: {', '.join(READ)}")
+
+
 def free_words(line: str, names: Container[str]) -> list[str]:
     """A word that starts with `$`, and names nothing, starts a comment."""
     words = line.split()

@@ -29,12 +29,11 @@ class StandardForm:
             pass
 
         matrix = self._matrix[self._rows].tocsc()
-        best = np.where(self._cost > 0, lower, np.where(self._cost < 0, upper, np.clip(0.0, lower, upper)))
+        least = np.clip(0.0, lower, upper)
+        best = np.where(self._cost > 0, lower, np.where(self._cost < 0, upper, least))
         is_empty = np.diff(matrix.indptr) == 0
         # An empty column whose best value is infinite stays finite; its reduced cost fails the score.
-        lower[is_empty] = upper[is_empty] = np.where(np.isinf(best), np.clip(0.0, lower, upper), best)[
-            is_empty
-        ]
+        lower[is_empty] = upper[is_empty] = np.where(np.isinf(best), least, best)[is_empty]
         self._columns = kept = lower < upper
         fixed = np.where(kept, 0.0, lower)
         b, self.constant = -(matrix @ fixed), program.constant + float(self._cost @ fixed)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
+from qmcf._support.checks import sparse_matrix
 from qmcf._support.errors import InputError
 from qmcf._support.jit import Floats
 
@@ -42,14 +42,7 @@ class LinearProgram:
         column_names: Sequence[str] = (),
         notes: Sequence[str] = (),
     ) -> None:
-        try:
-            self.matrix = sparse.csc_array(matrix, dtype=float, copy=True)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"matrix must be a two-dimensional array of numbers ({error})") from error
-        self.matrix.sum_duplicates()
-        self.matrix.eliminate_zeros()
-        if not np.isfinite(self.matrix.data).all():
-            raise InputError("matrix has an entry that is infinite or not a number")
+        self.matrix = sparse_matrix("matrix", matrix).tocsc()
         rows, columns = self.matrix.shape
         self.cost = _vector("cost", cost, columns)
         self.row_lower = _vector("row_lower", row_lower, rows, -np.inf)

@@ -3,7 +3,7 @@
 import math
 import os
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -79,12 +79,8 @@ def solve_lp(
     began, sign = clock(), -1.0 if program.maximise else 1.0
     notes, bounds = program.notes, (program.row_lower, program.row_upper, program.lower, program.upper)
     program = LinearProgram(program.matrix, sign * program.cost, *bounds, sign * program.constant)
-    solver = _Solver(
-        ordering,
-        tol,
-        math.inf if max_iter is None else max_iter,
-        math.inf if time_limit is None else began + time_limit,
-    )
+    deadline = math.inf if time_limit is None else began + time_limit
+    solver = _Solver(ordering, tol, math.inf if max_iter is None else max_iter, deadline)
     with np.errstate(all="ignore"):  # iterates overflow where there is no optimum
         status, x, y, factor_nnz = solver.run(program)
         ray = None
@@ -105,13 +101,6 @@ def solve_lp(
     )  # fmt: skip
 
 
-class _Run(NamedTuple):
-    status: Status
-    x: Floats
-    y: Floats
-    factor_nnz: int
-
-
 @dataclass
 class _Solver:
     """The options and limits that a program shares with the auxiliary programs of its diagnosis."""
@@ -122,16 +111,18 @@ class _Solver:
     deadline: float
     iterations: int = 0
 
-    def run(self, program: LinearProgram) -> _Run:
-        """Iterate until the score passes, progress stops or a limit is met."""
+    def run(self, program: LinearProgram) -> tuple[Status, Floats, Floats, int]:
+        """Iterate until the score passes, progress stops or a limit is met.
+
+        Returns the status, x, y and the size of the factor.
+        """
         form = StandardForm(program)
-        best = form.restore(np.clip(0.0, *form.program[4:]), np.zeros(len(form.program.b)))
+        start = np.clip(0.0, form.program.lower, form.program.upper)
+        best = form.restore(start, np.zeros(len(form.program.b)))
         if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
-            return _Run(Status.INFEASIBLE, *best, 0)
+            return Status.INFEASIBLE, *best, 0
         if len(form.program.cost) == 0:
-            return _Run(
-                Status.OPTIMAL if self._error(score(program, *best)) <= 1 else Status.STALLED, *best, 0
-            )
+            return Status.OPTIMAL if self._error(score(program, *best)) <= 1 else Status.STALLED, *best, 0
         status, normal = Status.STALLED, _normal_equations(form, self.ordering)
         least_error, least, idle = math.inf, np.full(3, math.inf), 0
         point = None
@@ -161,7 +152,7 @@ class _Solver:
             status = Status.INTERRUPTED
         if point is not None and least_error == math.inf and np.isfinite(point.x).all():
             best = form.restore(point.x, point.y)
-        return _Run(status, *best, normal.nnz)
+        return status, *best, normal.nnz
 
     def _error(self, mark: Score) -> float:
         return float(np.max([mark.primal_error, mark.dual_error, abs(mark.gap) / self.tol]))
@@ -199,8 +190,8 @@ def _diagnose(program: LinearProgram, solver: _Solver, x: Floats) -> tuple[Statu
 
     # The steepest direction, within a unit box, that no bound ever stops.
     ends = (-np.inf, np.inf, -1.0, 1.0)
-    cone = [np.where(np.isinf(bound), end, 0.0) for bound, end in zip(bounds, ends, strict=True)]
-    directions = LinearProgram(matrix, program.cost, cone[0], cone[1], cone[2], cone[3])
+    cone: Any = [np.where(np.isinf(bound), end, 0.0) for bound, end in zip(bounds, ends, strict=True)]
+    directions = LinearProgram(matrix, program.cost, *cone)
     status, ray, y, _ = solver.run(directions)
     if status is Status.OPTIMAL and program.cost @ ray < -1e-6 * (1 + abs(program.cost) @ abs(ray)):
         return Status.UNBOUNDED, nearest, ray

@@ -53,10 +53,8 @@ class InnerIterations:
             limits.check()
             before = z.copy()
             self._relax(1, omega, z, r)
-            if (
-                sweeps
-                and np.abs(self._scale * (z - before)).max() <= _SETTLED * np.abs(self._scale * z).max()
-            ):
+            change, size = np.abs(self._scale * (z - before)).max(), np.abs(self._scale * z).max()
+            if sweeps and change <= _SETTLED * size:
                 return sweeps
         return _MOST_SWEEPS
 

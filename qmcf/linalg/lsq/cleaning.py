@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sparse
 from numpy.typing import ArrayLike
 
+from qmcf._support.checks import finite_vector, real_array, sparse_matrix
 from qmcf._support.errors import InputError
 from qmcf._support.jit import Floats, Ints
 
@@ -30,7 +31,7 @@ def clean(A: Any, b: ArrayLike | None = None, *, transpose: bool = True) -> Clea
     of any matrix, and is a different problem. `b` has one entry per row after any transposition, before
     any removal; the default is all ones.
     """
-    A = as_matrix(A)
+    A = sparse_matrix("A", A)
     rows, columns = np.flatnonzero(np.diff(A.indptr)), np.flatnonzero(np.bincount(A.indices))
     transposed = transpose and columns.size > rows.size
     if transposed:
@@ -41,42 +42,12 @@ def clean(A: Any, b: ArrayLike | None = None, *, transpose: bool = True) -> Clea
     return Cleaned(A, b[rows], rows, columns, transposed)
 
 
-def as_matrix(A: Any) -> Any:
-    """A real, finite copy in compressed rows, without duplicates or zeros."""
-    A = A if sparse.issparse(A) else _numbers("A", A)
-    if A.ndim != 2:
-        raise InputError(f"A must be a matrix, but has shape {A.shape}")
-    if A.dtype.kind == "c":
-        raise InputError("A must be real, not complex")
-    A = sparse.csr_array(A.astype(float))  # a copy; converted first, so that duplicates cannot overflow
-    A.sum_duplicates()
-    A.eliminate_zeros()
-    if not np.isfinite(A.data).all():
-        entry = np.argmin(np.isfinite(A.data))
-        row = np.searchsorted(A.indptr, entry, side="right") - 1
-        raise InputError(f"A[{row}, {A.indices[entry]}] is {A.data[entry]}")
-    return A
-
-
 def as_rhs(b: Any, rows: int) -> Floats:
     """A real, finite vector, from a vector or a single column."""
-    b = _numbers("b", b.toarray() if sparse.issparse(b) else b)
+    b = real_array("b", b.toarray() if sparse.issparse(b) else b)
     if b.shape not in ((rows,), (rows, 1)):
         raise InputError(f"b has shape {b.shape}, but A has {rows} rows")
-    b = b.ravel()
-    if not np.isfinite(b).all():
-        entry = np.argmin(np.isfinite(b))
-        raise InputError(f"b[{entry}] is {b[entry]}")
-    return b
-
-
-def _numbers(name: str, values: Any) -> Floats:
-    try:
-        if not np.iscomplexobj(values):
-            return np.asarray(values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be an array of numbers: {error}") from error
-    raise InputError(f"{name} must be real, not complex")
+    return finite_vector("b", b.ravel(), rows)
 
 
 def unit_columns(A: Any) -> tuple[Any, Floats]:

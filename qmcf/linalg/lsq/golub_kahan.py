@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from qmcf._support.arithmetic import dot
 from qmcf._support.jit import Floats, Ints, vector_kernel
 from qmcf.linalg.lsq.cleaning import compressed
 from qmcf.linalg.lsq.stopping import Step
@@ -121,9 +122,7 @@ def _product(
 
 @vector_kernel
 def _normalise(p: Floats, v: Floats) -> float:
-    square = 0.0
-    for i in range(p.size):
-        square += p[i] * v[i]
+    square = dot(p, v)
     if not 0 < square < np.inf:
         return 0.0
     inverse = 1 / sqrt(square)

@@ -2,6 +2,9 @@
 
 Each is left-looking, and computes the columns from `begin` to `end`, so that its caller can watch the
 clock and make room in between. None stores AᵀA: a dense row costs time, but no memory.
+
+So that each callee is compiled once, an index is passed as `signed`, and 0 as `begin * 0` and not a literal.
+For the same reason a flag is passed as a comparison.
 """
 
 import heapq
@@ -11,11 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sparse
 
-from qmcf._support.jit import Bools, Floats, Ints, kernel
+from qmcf._support.jit import Bools, Floats, Ints, kernel, signed
 from qmcf.linalg.lsq.cleaning import Compressed
 
 _SMALLEST_PIVOT = 1e-10  # of a matrix with unit diagonal; below it a column counts as dependent
-_signed: Any = np.int64  # so that a callee is compiled for one type of index
 
 
 class Sum(NamedTuple):
@@ -52,10 +54,11 @@ class Store(NamedTuple):
         used = int(self.start[columns_done])
         if used + entries <= self.row.size:
             return self
-        grown: list[Any] = [np.empty(2 * used + entries, old.dtype) for old in self[1:5]]
-        for new, old in zip(grown, self[1:5], strict=True):
-            new[:used] = old[:used]
-        return self._replace(row=grown[0], value=grown[1], column=grown[2], following=grown[3])
+        old = {name: getattr(self, name) for name in ("row", "value", "column", "following")}
+        grown: dict[str, Any] = {name: np.empty(2 * used + entries, old[name].dtype) for name in old}
+        for name in old:
+            grown[name][:used] = old[name][:used]
+        return self._replace(**grown)
 
     def matrix(self) -> Any:
         used = int(self.start[-1])
@@ -64,10 +67,11 @@ class Store(NamedTuple):
 
 
 @kernel
-def _add(total: Sum, weight: float, index: Ints, value: Floats, begin: int, end: int, lowest: int) -> None:
-    """Add `weight` times the entries from `begin` to `end`, where their index is `lowest` or more."""
+def _add_column(total: Sum, weight: float, matrix: Compressed, column: int, lowest: int) -> None:
+    """Add `weight` times a column's entries, where their index is `lowest` or more."""
+    start, index, value = matrix
     sums, is_listed, listed, size = total.value, total.is_listed, total.listed, total.size[0]
-    for k in range(begin, end):
+    for k in range(start[column], start[column + 1]):
         i = index[k]
         if i >= lowest:
             if not is_listed[i]:
@@ -78,8 +82,11 @@ def _add(total: Sum, weight: float, index: Ints, value: Floats, begin: int, end:
 
 
 @kernel
-def _add_column(total: Sum, weight: float, matrix: Compressed, column: int, lowest: int) -> None:
-    _add(total, weight, matrix[1], matrix[2], matrix[0][column], matrix[0][column + 1], lowest)
+def _add_product(total: Sum, left: Compressed, right: Compressed, column: int, lowest: int) -> None:
+    """The same for a column of left @ right."""
+    start, index, value = right
+    for k in range(start[column], start[column + 1]):
+        _add_column(total, value[k], left, signed(index[k]), lowest)
 
 
 @kernel
@@ -133,7 +140,7 @@ def _select(total: Sum, begin: int, most: int, floor: float) -> int:
 
 @kernel
 def _append(store: Store, column: int, total: Sum, begin: int, end: int, weight: float, chain: bool) -> None:
-    entry = _signed(store.start[column])
+    entry = signed(store.start[column])
     for i in total.listed[begin:end]:
         store.row[entry], store.value[entry], store.column[entry] = i, weight * total.value[i], column
         if chain:
@@ -162,16 +169,15 @@ def cholesky_columns(
     L is `kept` and R is `spare`. `pivot` comes in as the shifted diagonal, and leaves as L's diagonal
     squared, times `sign`. Both matrices are in columns.
     """
-    zero, chain = begin * 0, end > 0  # not literals, which would compile the callees once more
+    zero, chain = begin * 0, end > 0
     for j in range(begin, end):
         if not sign[j] * pivot[j] > _SMALLEST_PIVOT:
             return False
-        for k in range(right[0][j], right[0][j + 1]):
-            _add_column(total, right[2][k], left, _signed(right[1][k]), j + 1)
+        _add_product(total, left, right, j, j + 1)
         for store, is_kept in ((kept, True), (spare, False)):
             entry = store.first[j]
             while entry >= 0:
-                earlier = _signed(store.column[entry])
+                earlier = signed(store.column[entry])
                 weight = -sign[earlier] * store.value[entry]
                 _add_column(total, weight, (kept.start, kept.row, kept.value), earlier, j + 1)
                 if is_kept:
@@ -205,8 +211,7 @@ def independent_columns(
     """Greedily leave `free` a set of unit columns whose cosines are all within `angle` of zero."""
     for j in order[begin:end]:
         if free[j]:
-            for k in range(columns[0][j], columns[0][j + 1]):
-                _add_column(total, columns[2][k], rows, _signed(columns[1][k]), begin * 0)
+            _add_product(total, rows, columns, j, begin * 0)
             for other in total.listed[: total.size[0]]:
                 if other != j and abs(total.value[other]) > angle:
                     free[other] = False
@@ -243,13 +248,13 @@ def gram_schmidt_columns(
                 while entry >= 0:
                     earlier = q.column[entry]
                     if not overlap.is_listed[earlier]:
-                        _put(overlap, _signed(earlier), 0.0)
+                        _put(overlap, signed(earlier), 0.0)
                     overlap.value[earlier] += q.value[entry] * vector.value[i]
                     entry = q.following[entry]
         large = _select(overlap, zero, fill, drop)
         _append(r, j, overlap, zero, large, 1.0, j < 0)
         for earlier in overlap.listed[:large]:
-            _add_column(vector, -overlap.value[earlier], (q.start, q.row, q.value), _signed(earlier), zero)
+            _add_column(vector, -overlap.value[earlier], (q.start, q.row, q.value), signed(earlier), zero)
         length[j] = _length(vector)
         if length[j] * length[j] > _SMALLEST_PIVOT:
             large = _select(vector, zero, original + fill, 0.1 * drop * length[j])
@@ -299,7 +304,7 @@ def rif_columns(
                 while entry >= 0 and q.column[entry] > earlier:
                     if met[q.column[entry]] != j:
                         met[q.column[entry]] = j
-                        heapq.heappush(waiting, _signed(q.column[entry]))
+                        heapq.heappush(waiting, signed(q.column[entry]))
                     entry = q.following[entry]
             scanned = vector.size[0]
         _append(r, j, overlap, zero, _select(overlap, zero, fill, drop), 1.0, j < 0)
@@ -309,7 +314,7 @@ def rif_columns(
         listed[large], listed[last] = listed[last], listed[large]
         _clear(vector)
         for i in listed[: large + 1]:
-            _add_column(vector, combination.value[i], columns, _signed(i), zero)
+            _add_column(vector, combination.value[i], columns, signed(i), zero)
         length[j] = _length(vector)
         dependent = length[j] * length[j] <= _SMALLEST_PIVOT
         if dependent:

@@ -52,19 +52,18 @@ def ic(
     """
     unit, scale = unit_columns(A)
     order = _column_order(unit)
-    unit, ones = unit[:, order], np.ones(order.size)
-    keep = np.full(order.size, min(lsize, order.size))
-    factor = _shifted_cholesky(unit.T.tocsc(), unit, ones, ones, ones, keep, rsize, drop, shift, limits)
+    unit, keep = unit[:, order], np.full(order.size, min(lsize, order.size))
+    factor = _shifted_cholesky(unit.T.tocsc(), unit, np.ones(order.size), keep, rsize, drop, shift, limits)
     return Preconditioner(scale, order, *factor)
 
 
 def symmetric_ic(matrix: Any, lsize: int = 20, rsize: int = 20, drop: float = 1e-3) -> Preconditioner:
     """The same factorisation of a given semidefinite matrix, whose diagonal is positive."""
     scale, order = matrix.diagonal() ** -0.5, reverse_cuthill_mckee(matrix)
-    scaling, ones = sparse.diags_array(scale), np.ones(scale.size)
+    scaling = sparse.diags_array(scale)
     lower = sparse.tril((scaling @ matrix @ scaling)[order][:, order], -1, format="csc")
     eye, keep = sparse.eye_array(scale.size, format="csc"), np.full(scale.size, lsize)
-    factor = _shifted_cholesky(lower, eye, ones, ones, ones, keep, rsize, drop, 0.0, Limits())
+    factor = _shifted_cholesky(lower, eye, np.ones(scale.size), keep, rsize, drop, 0.0, Limits())
     return Preconditioner(scale, order, *factor)
 
 
@@ -80,11 +79,9 @@ def signed_ic(
     order = _column_order(unit)
     corner = sparse.csc_array((rows, columns))
     lower = sparse.block_array([[None, corner], [unit[:, order].T, None]], format="csc")
-    positive = np.r_[np.ones(rows), np.zeros(columns)]
+    sign = np.r_[np.ones(rows), -np.ones(columns)]
     eye, keep = sparse.eye_array(rows + columns, format="csc"), np.diff(lower.indptr) + min(lsize, columns)
-    factor = _shifted_cholesky(
-        lower, eye, 2 * positive - 1, positive, positive - 1, keep, rsize, drop, shift, limits
-    )
+    factor = _shifted_cholesky(lower, eye, sign, keep, rsize, drop, shift, limits)
     return Preconditioner(np.r_[np.ones(rows), scale], np.r_[np.arange(rows), rows + order], *factor)
 
 
@@ -94,28 +91,22 @@ def _column_order(A: Any) -> Ints:
 
 
 def _shifted_cholesky(
-    left: Any,
-    right: Any,
-    sign: Floats,
-    diagonal: Floats,
-    shifted: Floats,
-    lsize: Ints,
-    rsize: int,
-    drop: float,
-    shift: float,
-    limits: Limits,
+    left: Any, right: Any, sign: Floats, lsize: Ints, rsize: int, drop: float, shift: float, limits: Limits
 ) -> tuple[Any, Floats, Floats, float]:
-    """Factor left @ right with the diagonal `diagonal + shift * shifted`, for a small shift that works."""
+    """Factor left @ right, whose diagonal is 1 where `sign` is positive and 0 elsewhere.
+
+    A small shift that works is taken off the zeros, or if there are none, added to the ones.
+    """
+    diagonal = np.maximum(sign, 0.0)
+    shifted = diagonal if diagonal.all() else diagonal - 1
     size, lsize, rsize = sign.size, lsize.astype(np.int64), min(int(rsize), sign.size)
     product, total = (compressed(left), compressed(right)), Sum.of(size)
 
     def attempt(shift: float) -> tuple[Any, Floats, Floats, float] | None:
         kept, spare, pivot = Store.of(size, size), Store.of(size, size), diagonal + shift * shifted
         for begin, end in _batches(size, limits):
-            kept, spare = (
-                kept.with_room(begin, lsize[begin:end].sum()),
-                spare.with_room(begin, _BATCH * rsize),
-            )
+            kept = kept.with_room(begin, int(lsize[begin:end].sum()))
+            spare = spare.with_room(begin, _BATCH * rsize)
             if not incomplete.cholesky_columns(
                 begin, end, kept, spare, *product, sign, pivot, lsize, rsize, float(drop), total
             ):

@@ -5,7 +5,7 @@ least-squares problems".
 """
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from numbers import Integral, Real
@@ -16,14 +16,14 @@ from numpy.typing import ArrayLike
 from scipy.linalg import norm
 from scipy.sparse.linalg import aslinearoperator
 
-from qmcf._support.checks import check_count, check_number
+from qmcf._support.checks import check_count, check_limits, check_number, sparse_matrix
 from qmcf._support.compiling import clock
 from qmcf._support.errors import InputError
 from qmcf._support.jit import Floats, Ints
 from qmcf.linalg.lsq import direct
 from qmcf.linalg.lsq.augmented import augmented_gmres, augmented_minres
 from qmcf.linalg.lsq.ba_gmres import InnerIterations
-from qmcf.linalg.lsq.cleaning import as_matrix, as_rhs, clean
+from qmcf.linalg.lsq.cleaning import as_rhs, clean
 from qmcf.linalg.lsq.golub_kahan import Apply, lsmr, lsqr
 from qmcf.linalg.lsq.preconditioners import PRECONDITIONERS, signed_ic
 from qmcf.linalg.lsq.stopping import LimitError, Limits, Method, Rule, iterate
@@ -42,16 +42,7 @@ _METHODS: dict[str, dict[str, Callable[..., Any]]] = {
     "normal": {"none": direct.normal},
     "augmented": {"none": direct.augmented},
 }
-_COUNTS = {
-    "lsize": 0,
-    "rsize": 0,
-    "levels": 0,
-    "fill": 0,
-    "local_size": 0,
-    "max_iter": 0,
-    "sweeps": 1,
-    "restart": 1,
-}
+_COUNTS = {"lsize": 0, "rsize": 0, "levels": 0, "fill": 0, "local_size": 0, "sweeps": 1, "restart": 1}
 """The options that are whole numbers, with their least values."""
 
 
@@ -114,18 +105,16 @@ def least_squares(
         options: the preconditioner's own, such as `lsize` and `rsize`.
     """
     began = clock()
-    build = _builder(_METHODS[_choice("method", method, _METHODS)], method, preconditioner, options)
+    build = _builder(method, preconditioner, options)
     _check_numbers(tol=tol, atol=atol, restart=restart)
-    optional = {
-        "max_iter": max_iter,
-        "time_limit": time_limit,
-        "memory_limit": memory_limit,
-        "local_size": local_size,
-    }
-    _check_numbers(**{name: value for name, value in optional.items() if value is not None})
+    check_limits(max_iter, time_limit)
+    if memory_limit is not None:
+        check_number("memory_limit", memory_limit)
+    if local_size is not None:
+        _check_numbers(local_size=local_size)
     most, seconds, memory = (np.inf if cap is None else cap for cap in (max_iter, time_limit, memory_limit))
     limits = Limits(most, began + seconds, memory)
-    A = as_matrix(A)
+    A = sparse_matrix("A", A)
     b = as_rhs(b, A.shape[0])
     matrix, rhs, _, columns, _ = clean(A, b, transpose=False)
     apply = None if build else _own_operator(preconditioner, columns, A.shape[1])
@@ -146,9 +135,7 @@ def least_squares(
             status, ready = error.args[0], clock()
         else:
             ready = clock()
-            with np.errstate(
-                all="ignore"
-            ):  # an iterate that overflows is never the best, and ends as "stalled"
+            with np.errstate(all="ignore"):  # an iterate that overflows is never the best
                 solution, status, iterations = iterate(matrix, rhs, steps, rule, limits)
             x[columns] = solution * rhs_unit / matrix_unit
     r = b - A @ x
@@ -165,10 +152,9 @@ def make_preconditioner(A: Any, name: str = "ic", **options: Any) -> Preconditio
     `name` is "none", "diagonal", "ic", "miqr" or "rif". With "signed-ic" the operator approximates the
     inverse of [[I, A], [Aᵀ, 0]] instead.
     """
-    builders = PRECONDITIONERS | {"signed-ic": signed_ic}
-    build = builders[_choice("preconditioner", name, builders)]
+    build = _chosen("preconditioner", name, PRECONDITIONERS | {"signed-ic": signed_ic})
     _check_options(build, name, options)
-    A = as_matrix(A)
+    A = sparse_matrix("A", A)
     largest = abs(A).max(axis=0).data if A.nnz else np.ones(1)
     if largest.max() > 1e140 or largest.min() < 1e-140:
         raise InputError("a column of A is so long or short that AᵀA leaves floating point's range; scale it")
@@ -184,25 +170,25 @@ def _steps(
             local_size = 0 if made is not None and made.nnz == columns else 10
         limits.check(16 * columns * min(local_size, columns))
         return partial(lsmr if method == "lsmr" else lsqr, A, apply or made.apply, local_size)
-    if method in ("ba-gmres", "gmres"):
-        length = columns if method == "ba-gmres" else rows + columns
-        limits.check(16 * length)
-        restart = int(min(restart, limits.memory / (16 * length)))  # shorter cycles are better than none
-        return (
-            partial(made.gmres, restart)
-            if method == "ba-gmres"
-            else partial(augmented_gmres, A, made, restart)
-        )
+    if method == "ba-gmres":
+        return partial(made.gmres, _cycle(restart, columns, limits))
+    if method == "gmres":
+        return partial(augmented_gmres, A, made, _cycle(restart, rows + columns, limits))
     return partial(augmented_minres, A, made) if method == "minres" else made
 
 
-def _builder(
-    builders: dict[str, Callable[..., Any]], method: str, preconditioner: Any, options: dict[str, Any]
-) -> Callable[..., Any] | None:
+def _cycle(restart: int, length: int, limits: Limits) -> int:
+    """As many vectors of this length as fit in memory: shorter cycles are better than none."""
+    limits.check(16 * length)
+    return int(min(restart, limits.memory / (16 * length)))
+
+
+def _builder(method: str, preconditioner: Any, options: dict[str, Any]) -> Callable[..., Any] | None:
     """The function that sets the named preconditioner up, or None for an operator of the caller's."""
+    builders = _chosen("method", method, _METHODS)
     if preconditioner is None or isinstance(preconditioner, str):
         name = next(iter(builders)) if preconditioner is None else preconditioner
-        build = builders[_choice(f"preconditioner for {method}", name, builders)]
+        build = _chosen(f"preconditioner for {method}", name, builders)
         _check_options(build, name, options)
         return build
     if builders is not PRECONDITIONERS:
@@ -228,10 +214,10 @@ def _own_operator(preconditioner: Any, columns: Ints, size: int) -> Apply:
     return apply
 
 
-def _choice(kind: str, name: Any, known: Iterable[str]) -> str:
+def _chosen(kind: str, name: Any, known: dict[str, Any]) -> Any:
     if not isinstance(name, str) or name not in known:
         raise InputError(f"{name!r} is not a {kind}; choose from {', '.join(known)}")
-    return name
+    return known[name]
 
 
 def _check_options(build: Callable[..., Any], name: str, options: dict[str, Any]) -> None:
@@ -250,5 +236,5 @@ def _check_numbers(**values: Any) -> None:
         elif name == "omega":
             if not isinstance(value, Real) or not 0 < float(value) < 2:
                 raise InputError(f"omega must lie strictly between 0 and 2, not {value!r}")
-        elif check_number(name, value) == np.inf and not name.endswith("_limit"):
+        elif check_number(name, value) == np.inf:
             raise InputError(f"{name} must be finite")

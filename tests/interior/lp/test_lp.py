@@ -149,7 +149,7 @@ def test_the_score_refuses_wrong_answers():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: LinearProgram([[1, np.inf]], 0), "matrix has an entry"),
+        (lambda: LinearProgram([[1, np.inf]], 0), r"matrix\[0, 1\] is inf"),
         (lambda: LinearProgram([[1, 2]], [1, 2, 3]), "cost must be one number or 2"),
         (lambda: LinearProgram([[1, 2]], [1, np.nan]), r"cost\[1\] cannot be nan"),
         (lambda: LinearProgram([[1, 2]], 0, lower=np.inf), r"lower\[0\] cannot be inf"),

@@ -229,7 +229,7 @@ def test_cleaning():
         ({"A": sparse.eye_array(2) * 1j}, "complex"),
         ({"A": [["a"]]}, "numbers"),
         ({"b": [1, 2, 3]}, "2 rows"),
-        ({"b": [1, np.inf]}, r"b\[1\] is inf"),
+        ({"b": [1, np.inf]}, "b must be finite, but entry 1"),
         ({"method": "qr"}, "choose from lsmr"),
         ({"method": "ba-gmres", "preconditioner": "ic"}, "choose from nr-sor"),
         ({"method": "ba-gmres", "omega": 2}, "between 0 and 2"),
