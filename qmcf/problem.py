@@ -40,7 +40,7 @@ class Network(NamedTuple):
 
 
 class EntryError(InputError):
-    """One entry is wrong. Readers use `field` and `index` to name the line that it came from.
+    """One entry is wrong. From `field` and `index`, a reader can give its `place` in the user's own terms.
 
     `value` is the number at fault, where there is one. Of two crossed bounds it is the upper.
     """
@@ -48,9 +48,10 @@ class EntryError(InputError):
     def __init__(self, field: str, index: int, cause: str, value: float = np.nan) -> None:
         super().__init__(field, index, cause, value)
         self.field, self.index, self.cause, self.value = field, index, cause, value
+        self.place = f"{'node' if field == 'supply' else 'arc'} {index}"
 
     def __str__(self) -> str:
-        return f"{'node' if self.field == 'supply' else 'arc'} {self.index}: {self.cause}"
+        return f"{self.place}: {self.cause}"
 
 
 class Problem(Summarised):
@@ -129,7 +130,7 @@ class Problem(Summarised):
 
     def replace(self, **changes: Any) -> Problem:
         """A copy with some of the constructor's arguments changed: `p.replace(cost=1.01 * p.cost)`."""
-        arguments = self._arguments()
+        arguments = self.__getstate__()
         for field in ("node_labels", "arc_labels"):
             if arguments[field] == range(len(arguments[field])):  # default labels follow a new size
                 arguments[field] = None
@@ -186,11 +187,6 @@ class Problem(Summarised):
     def _numbers(self) -> list[Any]:
         return [getattr(self, field) for field in DATA]
 
-    def _arguments(self) -> dict[str, Any]:
-        return {
-            field: getattr(self, field) for field in (*DATA, "name", "node_labels", "arc_labels", "notes")
-        }
-
     def _summary(self) -> tuple[str, list[tuple[str, str]]]:
         closed = int(np.count_nonzero(self.cost == np.inf))
         quadratic = int(np.count_nonzero(self._network.quadratic))
@@ -209,7 +205,8 @@ class Problem(Summarised):
     __delattr__ = __setattr__
 
     def __getstate__(self) -> dict[str, Any]:
-        return self._arguments()
+        """The constructor's arguments."""
+        return {key: getattr(self, key) for key in (*DATA, "name", "node_labels", "arc_labels", "notes")}
 
     def __setstate__(self, arguments: dict[str, Any]) -> None:
         Problem.__init__(self, **arguments)
@@ -298,20 +295,13 @@ def _is_plain(net: Network) -> bool:
 def _check_values(net: Network) -> None:
     for field in DATA[2:]:
         values = getattr(net, field)
-        least = -np.inf if field == "lower" else 0.0 if field == "quadratic" else -MAX_MAGNITUDE
-        most = np.inf if field == "upper" else MAX_MAGNITUDE
-        if not len(values) or least <= values.min() <= values.max() <= most:
-            continue
         _refuse(field, np.isnan(values), values, "{field} is NaN")
         if field == "quadratic":
             _refuse(field, values < 0, values, "the quadratic cost {value} is negative, so it is not convex")
         cause = f"{{field}} is {{value}}, beyond the limit of {MAX_MAGNITUDE:g} in size"
-        _refuse(
-            field,
-            (values < least) | ((values > most) & ((values < np.inf) | (field != "cost"))),
-            values,
-            cause,
-        )
+        too_low = (values < -MAX_MAGNITUDE) & (field != "lower")
+        too_high = (values > MAX_MAGNITUDE) & (field != "upper") & ((values < np.inf) | (field != "cost"))
+        _refuse(field, too_low | too_high, values, cause)
     if (crossed := net.lower > net.upper).any():
         arc = int(crossed.argmax())
         cause = f"the lower bound {net.lower[arc]:.15g} is above the upper bound {net.upper[arc]:.15g}"

@@ -10,17 +10,8 @@ from typing import Any
 import numpy as np
 
 from qmcf._support.arithmetic import WHOLE
-from qmcf._support.errors import InputError, require, warn
-from qmcf.io.graphs import (
-    Attribute,
-    Items,
-    edge_data,
-    edges_of,
-    numbers_on,
-    place_of,
-    read_graph,
-    unread_on_edges,
-)
+from qmcf._support.errors import require, warn
+from qmcf.io.graphs import Attribute, Items, edge_data, edges_of, from_networkx, numbers_on, unread_on_edges
 from qmcf.io.results import tidy_flow
 from qmcf.problem import EntryError, Problem
 from qmcf.running import is_imbalance
@@ -110,12 +101,11 @@ def cost_of_flow(
     G: Any, flowDict: FlowDict, weight: Attribute = "weight", quadratic: Attribute = "quadratic"
 ) -> Any:
     """The cost of any flow, feasible or not. It is exact, and an integer, on whole linear data."""
-    edges, flows = edges_of(G), []
-    others: dict[str, Attribute] = {"upper": "capacity", "quadratic": quadratic, "lower": "lower"}
-    for note in unread_on_edges(edges, weight, "demand", others):
+    edges = edges_of(G)
+    notes = unread_on_edges(edges, weight, "demand", upper="capacity", quadratic=quadratic, lower="lower")
+    for note in notes:
         warn(note)
-    for u, v, *key in edges.labels:
-        flows.append(flowDict[u][v][key[0]] if key else flowDict[u][v])
+    flows = [flowDict[u][v][key[0]] if key else flowDict[u][v] for u, v, *key in edges.labels]
     return _total_cost(edges, _exact(flows), weight, quadratic)
 
 
@@ -127,17 +117,16 @@ def _problem(G: Any, demand: Attribute, capacity: Attribute, weight: Attribute, 
     if isinstance(G, networkx.Graph) and not G.is_directed():
         raise UndirectedError("not implemented for undirected type; qmcf.from_networkx takes such a graph")
     try:
-        problem = read_graph(G, demand, capacity, weight, *ours)
+        problem = from_networkx(G, demand, capacity, weight, *ours)
     except EntryError as error:
-        where = place_of(G, error)
         if error.field == "supply" and math.isinf(error.value):
-            raise GraphError(f"{where} has infinite demand") from None
+            raise GraphError(f"{error.place} has infinite demand") from None
         if error.field == "cost" and math.isinf(error.value):
-            raise GraphError(_infinite_weight(where)) from None
+            raise GraphError(_infinite_weight(error.place)) from None
         if error.field in ("lower", "upper") and not math.isnan(error.value):
             fault = "negative capacity" if error.value < 0 else "no room"
-            raise CapacityError(f"{where} has {fault}: {error.cause}") from None
-        raise InputError(f"{where}: {error.cause}") from None
+            raise CapacityError(f"{error.place} has {fault}: {error.cause}") from None
+        raise
     if not problem.nodes:
         raise GraphError("graph has no nodes")
     if (closed := problem.cost == np.inf).any():

@@ -38,10 +38,8 @@ def read_csv(
     sheets = [] if nodes is None else [read_sheet(nodes, node_names, encoding)]
     points = decimal == "." or (decimal is None and not _holds(sheets, ","))
     sheets.insert(0, read_sheet(arcs, arc_names, encoding, points))
-    arc_table, *node_table = (_convert(sheet, decimal or _decimal_mark(sheet, sheets)) for sheet in sheets)
-    return tables.assemble(
-        arc_table, node_table[0] if node_table else None, Path(arcs).name.partition(".")[0]
-    )
+    converted = [_convert(sheet, decimal or _decimal_mark(sheet, sheets)) for sheet in sheets]
+    return tables.assemble(*converted, name=Path(arcs).name.partition(".")[0])
 
 
 def write_csv(
@@ -130,13 +128,9 @@ def _convert(sheet: Sheet, mark: str) -> tables.Table:
     for field, cells in sheet.cells.items():
         if field in DEFAULTS:
             columns[field] = _numbers(sheet, field, mark)
-            continue
-        plain = {cell: _label(cell) for cell in set(cells)}
-        columns[field] = (
-            cells if all(map(str.__eq__, plain, plain.values())) else [plain[cell] for cell in cells]
-        )
-        if field != "arc" and "" in plain.values():
-            columns[field] = [label or EMPTY for label in columns[field]]
+        else:
+            labels = {cell: _label(cell) or ("" if field == "arc" else EMPTY) for cell in set(cells)}
+            columns[field] = [labels[cell] for cell in cells]
     return tables.Table(columns, lambda row: f"{os.fspath(sheet.path)}, line {sheet.lines[row]}", sheet.notes)
 
 

@@ -70,9 +70,8 @@ def write(problem: Problem, path: PathLike, *, inline: bool = False) -> None:
         raise InputError(f"{path}: name the DIMACS file; its .qfc is written beside it")
     if is_table(path):
         raise InputError(f"{path}: write makes DIMACS files; write_csv makes tables")
-    columns: list[Any] = [net.tail + 1, net.head + 1, problem.lower, problem.upper, problem.cost] + [
-        problem.quadratic
-    ] * inline
+    columns: list[Any] = [net.tail + 1, net.head + 1, problem.lower, problem.upper, problem.cost]
+    columns += [problem.quadratic] if inline else []
     stocked: Any = np.flatnonzero(net.supply)
     with ExitStack() as files:  # neither file replaces an old one until both are written
         stream = files.enter_context(writing(path))
@@ -83,10 +82,8 @@ def write(problem: Problem, path: PathLike, *, inline: bool = False) -> None:
                 stream.write("".join(f"{letter} {' '.join(row)}\n" for row in rows))
         companions = _companions(path)
         if not inline or any(companion.exists() for companion in companions):
-            text = (
-                f"{problem.arcs}\n{' '.join('0' * problem.arcs)}\n{' '.join(shortest(problem.quadratic))}\n"
-            )
-            files.enter_context(writing(companions[0])).write(text)
+            fixed, quadratic = " ".join("0" * problem.arcs), " ".join(shortest(problem.quadratic))
+            files.enter_context(writing(companions[0])).write(f"{problem.arcs}\n{fixed}\n{quadratic}\n")
 
 
 def _sort_lines(path: PathLike) -> tuple[int, _Lines, _Lines]:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from qmcf._support.errors import InputError
-from qmcf.io.columns import DEFAULTS, EMPTY, Given, Known, how_to_name, is_unnamed
+from qmcf._support.jit import Floats
+from qmcf.io.columns import DEFAULTS, EMPTY, Known, how_to_name, is_unnamed
 
 TOTAL = re.compile(r"(?i)\W*(grand )?(total[es]?|totaal|sum|summe?|somme|suma|gesamt\w*|all|Σ)\W*")
 AMOUNT = re.compile(r"[^\w.]{0,3}\.?\d[\d.,' \xa0]*([eE][+-]?\d+)? ?[^\d\s]{0,4}")  # also "$3" or "12 km"
@@ -17,19 +18,21 @@ AMOUNT = re.compile(r"[^\w.]{0,3}\.?\d[\d.,' \xa0]*([eE][+-]?\d+)? ?[^\d\s]{0,4}
 def ends_in_totals(columns: dict[str, Any], real_nodes: Container[Hashable]) -> bool:
     """Whether the last row sums up the others. `real_nodes` are those that some other row of arcs names."""
     ends = [columns[field][-1] for field in ("tail", "head", "node") if field in columns]
-    if any(label is not EMPTY and label in real_nodes for label in ends) and not _is_total(
-        columns.get("arc", [""])[-1]
-    ):
+    labels = [label for label in ends if label is not EMPTY]
+    is_total_arc = "arc" in columns and _is_total(columns["arc"][-1])
+    if any(label in real_nodes for label in labels) and not is_total_arc:
         return False
+    is_named = is_total_arc or (bool(labels) and all(map(_is_total, labels)))
     numbers = [np.asarray(columns[field], float) for field in DEFAULTS if field in columns]
-    with np.errstate(invalid="ignore"):
-        sums = [(x[-1], np.nansum(x[:-1]), np.nansum(abs(x[:-1]))) for x in numbers if not np.isnan(x[-1])]
-        adds_up = bool(sums) and all(
-            last == total or abs(last - total) <= 1e-6 * size for last, total, size in sums
-        )
-    is_named = all(_is_total(label) for label in ends if label is not EMPTY) and any(map(_is_total, ends))
-    is_named = is_named or _is_total(columns.get("arc", [""])[-1])
+    sums = [_ends_in_sum(values) for values in numbers if not np.isnan(values[-1])]
+    adds_up = bool(sums) and all(sums)
     return (is_named or adds_up) if EMPTY in ends else (is_named and adds_up)
+
+
+def _ends_in_sum(values: Floats) -> bool:
+    with np.errstate(invalid="ignore"):
+        total, size = np.nansum(values[:-1]), np.nansum(abs(values[:-1]))
+        return values[-1] == total or abs(values[-1] - total) <= 1e-6 * size
 
 
 def _is_total(label: Any) -> bool:
@@ -48,9 +51,9 @@ def check_unread(where: str, header: Sequence[Any], cells: Any, chosen: dict[str
     `cells(place)` gives a column's entries.
     """
     unread = [place for place in range(len(header)) if place not in chosen.values()]
-    if "tail" in known:
+    if "tail" in known.labels:
         priced = (any(_filled(cells(chosen[field]))) for field in ("cost", "quadratic") if field in chosen)
-        for place in () if not unread or isinstance(known["cost"], Given) or any(priced) else unread:
+        for place in () if not unread or "cost" in known.given or any(priced) else unread:
             found = list(islice(_filled(cells(place)), 1000))
             is_index = place == 0 and is_unnamed(header[0])
             if not is_index and 2 * sum(bool(AMOUNT.fullmatch(cell)) for cell in found) > len(found):
@@ -59,7 +62,7 @@ def check_unread(where: str, header: Sequence[Any], cells: Any, chosen: dict[str
                     f"If they are the costs, say so with {how_to_name('cost', header[place])}. "
                     "If every cost is 0, use --cost none, or None in Python"
                 )
-    elif not isinstance(known["node"], Given) and is_unnamed(header[chosen["node"]]):
+    elif "node" not in known.given and is_unnamed(header[chosen["node"]]):
         for place in unread if counts_rows(cells(chosen["node"])) else ():
             found = list(_filled(cells(place)))
             if len(set(found)) == len(cells(place)) and not any("." in cell for cell in found):

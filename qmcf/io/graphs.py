@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qmcf._support.checks import NOT_REAL, vector
+from qmcf._support.checks import NOT_REAL, sparse_matrix, vector
 from qmcf._support.errors import InputError, require, warn
-from qmcf.io.columns import ARC_COLUMNS, NODE_COLUMNS, match_columns
+from qmcf.io.columns import ARC_COLUMNS, NODE_COLUMNS, Known
 from qmcf.io.results import columns_of
 from qmcf.io.undirected import both_ways
 from qmcf.problem import EntryError, Problem
@@ -44,43 +44,31 @@ def from_networkx(
     An undirected edge carries flow either way, at `weight * |x| + quadratic * x**2 / 2`. It becomes two arcs,
     which `to_networkx` and `to_frames` join again, with a flow that is positive from u to v.
     """
-    try:
-        return read_graph(graph, demand, capacity, weight, quadratic, lower)
-    except EntryError as error:
-        raise InputError(f"{place_of(graph, error)}: {error.cause}") from None
-
-
-def read_graph(
-    graph: Any,
-    demand: Attribute,
-    capacity: Attribute,
-    weight: Attribute,
-    quadratic: Attribute,
-    lower: Attribute,
-) -> Problem:
-    """`from_networkx`, with a wrong entry left as an `EntryError`."""
     edges, nodes = edges_of(graph), Items(list(graph), list(graph.nodes.values()))
     index = {node: v for v, node in enumerate(graph)}
-    notes = unread_on_edges(
-        edges, weight, demand, {"upper": capacity, "quadratic": quadratic, "lower": lower}
-    )
+    notes = unread_on_edges(edges, weight, demand, upper=capacity, quadratic=quadratic, lower=lower)
     notes += _near_misses("node", _names(nodes), {"supply": demand, "demand": demand})
     for note in notes:
         warn(note)
-    problem = Problem(
-        [index[edge[0]] for edge in edges.labels],
-        [index[edge[1]] for edge in edges.labels],
-        [_negated(amount) for amount in numbers_on("node", nodes, demand, 0.0)],
-        numbers_on("edge", edges, weight, 0.0),
-        numbers_on("edge", edges, quadratic, 0.0),
-        numbers_on("edge", edges, lower, 0.0),
-        numbers_on("edge", edges, capacity, np.inf),
-        name=graph.name,
-        node_labels=index,
-        arc_labels=edges.labels,
-        notes=notes,
-    )
-    return problem if graph.is_directed() else both_ways(problem, np.arange(problem.arcs))
+    try:
+        problem = Problem(
+            [index[edge[0]] for edge in edges.labels],
+            [index[edge[1]] for edge in edges.labels],
+            [_negated(amount) for amount in numbers_on("node", nodes, demand, 0.0)],
+            numbers_on("edge", edges, weight, 0.0),
+            numbers_on("edge", edges, quadratic, 0.0),
+            numbers_on("edge", edges, lower, 0.0),
+            numbers_on("edge", edges, capacity, np.inf),
+            name=graph.name,
+            node_labels=index,
+            arc_labels=edges.labels,
+            notes=notes,
+        )
+        return problem if graph.is_directed() else both_ways(problem, np.arange(problem.arcs))
+    except EntryError as error:
+        kind, items = ("node", nodes) if error.field == "supply" else ("edge", edges)
+        error.place = f"{kind} {items.labels[error.index]!r}"
+        raise
 
 
 def edges_of(graph: Any) -> Items:
@@ -97,12 +85,6 @@ def edge_data(graph: Any) -> list[dict[Any, Any]]:
     # Several times faster than the view of the edges, which would take longer than the solve.
     found = [data for _, neighbours in graph.adjacency() for data in neighbours.values()]
     return [data for parallel in found for data in parallel.values()] if graph.is_multigraph() else found
-
-
-def place_of(graph: Any, error: EntryError) -> str:
-    if error.field == "supply":
-        return f"node {list(graph)[error.index]!r}"
-    return f"edge {edges_of(graph).labels[error.index]!r}"
 
 
 def numbers_on(kind: str, items: Items, attribute: Attribute, default: float) -> list[Any]:
@@ -133,9 +115,7 @@ def _negated(amount: Any) -> Any:
     return -int(amount) if isinstance(amount, np.integer) else 0 - amount
 
 
-def unread_on_edges(
-    edges: Items, weight: Attribute, demand: Attribute, others: dict[str, Attribute]
-) -> list[str]:
+def unread_on_edges(edges: Items, weight: Attribute, demand: Attribute, **others: Attribute) -> list[str]:
     """Notes on the attributes that were probably meant to count."""
     names, read = _names(edges), [weight, demand, *others.values()]
     notes = _near_misses("edge", [name for name in names if name != weight], others)
@@ -159,7 +139,7 @@ def _names(items: Items) -> list[Any]:
 
 def _near_misses(kind: str, names: list[Any], read_from: dict[str, Attribute]) -> list[str]:
     """Notes on attributes that a table would use and NetworkX's names leave out, such as `supply`."""
-    found = match_columns(names, ARC_COLUMNS | NODE_COLUMNS)
+    found = Known(ARC_COLUMNS | NODE_COLUMNS, {}).match(names)
     return [
         f"the {kind} attribute {names[place]!r} is not used; {used!r} is"
         for field, used in read_from.items()
@@ -220,27 +200,13 @@ def from_incidence(
 
     An empty column is a loop. NetworkX's oriented incidence matrix has the opposite sign.
     """
-    from scipy.sparse import csc_array, issparse
-
-    try:
-        matrix = matrix if issparse(matrix) else np.asarray(matrix)  # SciPy takes a tuple for a shape
-        if matrix.dtype.kind in NOT_REAL:
-            raise TypeError(f"they are {matrix.dtype}")
-        columns = csc_array(matrix, dtype=float, copy=True)
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"the incidence matrix must be a two-dimensional array of numbers: {error}"
-        ) from None
-    columns.sum_duplicates()
-    columns.eliminate_zeros()
-    nodes, arcs = columns.shape
-    arc = np.repeat(np.arange(arcs), np.diff(columns.indptr))
-    ends, counts = np.zeros((2, arcs), np.int64), np.zeros((2, arcs), np.int64)
-    for side, sign in enumerate((1, -1)):
-        at = columns.data == sign
-        ends[side, arc[at]], counts[side] = columns.indices[at], np.bincount(arc[at], minlength=arcs)
-    wrong = (counts[0] != counts[1]) | (counts[0] > 1) | (counts.sum(axis=0) != np.diff(columns.indptr))
-    if wrong.any():
-        raise InputError(f"column {wrong.argmax()} of the incidence matrix is not one +1 and one -1")
+    entries = sparse_matrix("the incidence matrix", matrix).tocoo()
+    nodes, arcs = entries.shape
+    tail, head = np.zeros((2, arcs), np.int64)
+    for end, at in ((tail, entries.data == 1), (head, entries.data == -1)):
+        end[entries.col[at]] = entries.row[at]
     checked = vector("supply", supply, nodes)
-    return Problem(ends[0], ends[1], supply if np.ndim(supply) else checked, cost, quadratic, lower, upper)
+    problem = Problem(tail, head, supply if np.ndim(supply) else checked, cost, quadratic, lower, upper)
+    if len(wrong := (problem.incidence() - entries).nonzero()[1]):
+        raise InputError(f"column {wrong.min()} of the incidence matrix is not one +1 and one -1")
+    return problem

@@ -11,6 +11,7 @@ from qmcf.problem import Problem, network_of, size_without_slack
 from qmcf.solution import Solution
 
 Columns = dict[str, Any]
+RESULTS = ("flow", "reduced_cost", "capacity_price", "left", "potential")
 
 
 def columns_of(subject: Problem | Solution, tidy: bool = True) -> tuple[Columns, Columns]:
@@ -33,7 +34,7 @@ def columns_of(subject: Problem | Solution, tidy: bool = True) -> tuple[Columns,
     nodes: Columns = {"node": list(labels[:node_count]), "supply": problem.supply[:node_count]}
     last: Columns = {"undirected": np.bincount(edges, minlength=rows)} if len(edges) else {}
     if isinstance(subject, Solution):
-        found = _found(subject)
+        found = {name: np.array(getattr(subject, name)) for name in RESULTS}
         found = _without_noise(problem, found) if tidy else found
         flow, reduced_cost, capacity_price = found["flow"], found["reduced_cost"], found["capacity_price"]
         flow[edges] -= flow[back]
@@ -41,7 +42,7 @@ def columns_of(subject: Problem | Solution, tidy: bool = True) -> tuple[Columns,
         capacity_price[edges] = np.maximum(capacity_price[edges], capacity_price[back])
         arcs |= {"flow": flow[:rows], "reduced_cost": reduced_cost[:rows]}
         last["capacity_price"] = capacity_price[:rows]
-        nodes["price"] = found["price"][:node_count]
+        nodes["price"] = found["potential"][:node_count]
         nodes |= {"left": found["left"]} if has_slack else {}
     data = {field: getattr(problem, field)[:rows] for field in ("cost", "quadratic", "lower", "upper")}
     return arcs | data | last, nodes
@@ -55,33 +56,24 @@ def to_frames(subject: Problem | Solution) -> tuple[Any, Any]:
     """
     pandas = require("pandas", "lab")
 
-    def frame(columns: Columns) -> Any:
-        # Labels of mixed types must not be converted to a common one.
-        mixed = {
-            name for name, cells in columns.items() if type(cells) is list and len(set(map(type, cells))) > 1
-        }
-        return pandas.DataFrame(
-            columns | {name: pandas.Series(columns[name], dtype=object) for name in mixed}
-        )
+    def typed(cells: Any) -> Any:
+        """Labels of mixed types must not be converted to a common one."""
+        is_mixed = type(cells) is list and len(set(map(type, cells))) > 1
+        return pandas.Series(cells, dtype=object) if is_mixed else cells
 
-    arcs, nodes = columns_of(subject)
-    return frame(arcs), frame(nodes)
-
-
-def _found(solution: Solution) -> Columns:
-    names = ("flow", "reduced_cost", "capacity_price", "left")
-    return {name: np.array(getattr(solution, name)) for name in names} | {"price": solution.potential}
+    arcs, nodes = ({name: typed(cells) for name, cells in table.items()} for table in columns_of(subject))
+    return pandas.DataFrame(arcs), pandas.DataFrame(nodes)
 
 
 def _without_noise(problem: Problem, found: Columns) -> Columns:
     """Each result's noise is that of the numbers that it was computed from."""
-    net, price = network_of(problem), np.abs(found["price"])
+    net, price = network_of(problem), np.abs(found["potential"])
     prices = price[net.tail] + price[net.head] + np.abs(net.cost)
     sizes = {
         "reduced_cost": prices,
         "capacity_price": prices,
         "left": np.abs(problem.supply[: len(found["left"])]),
-        "price": np.sort(price)[(len(price) - 1) // 2] if len(price) else 0.0,
+        "potential": np.sort(price)[(len(price) - 1) // 2] if len(price) else 0.0,
     }
     short = {name: _shortened(found[name], size) for name, size in sizes.items()}
     return short | {"flow": tidy_flow(problem, found["flow"])}
@@ -98,13 +90,12 @@ def tidy_flow(problem: Problem, flow: Floats) -> Floats:
 def _shortened(values: Floats, size: Any) -> Floats:
     """500.5 for 500.4999999999999, and 0 for what is left of a difference. Whole numbers and 1/3 stay."""
     with np.errstate(all="ignore"):
-        noise, order = 2.0**-50 * size, np.ceil(np.log10(np.abs(values)))
-        short = values
-        for digits, share in ((13, 2.0**-51), (9, 1e-12)):
+        noise, magnitude = 2.0**-50 * size, np.abs(values)
+        order, short = np.ceil(np.log10(magnitude)), values
+        # The shorter a number, the less likely it is to be near by chance, so the further it may be.
+        reach = {13: 2.0**-51 * magnitude, 9: 1e-12 * magnitude + np.minimum(noise, 1e-10 * magnitude)}
+        for digits, allowed in reach.items():
             unit = 10.0 ** np.clip(digits - order, 0, 22)  # powers that a float holds exactly
             rounded = np.round(values * unit) / unit
-            allowed = share * np.abs(values) + (
-                np.minimum(noise, 1e-10 * np.abs(values)) if digits == 9 else 0.0
-            )
             short = np.where(np.abs(rounded - values) <= np.minimum(allowed, 1e-3), rounded, short)
-        return np.where(np.abs(values) <= np.minimum(noise, 1e-9), 0.0, short) + 0.0
+        return np.where(magnitude <= np.minimum(noise, 1e-9), 0.0, short) + 0.0

@@ -12,15 +12,7 @@ import numpy as np
 from qmcf._support.files import PathLike
 from qmcf._support.jit import Floats
 from qmcf._support.text import NUMBER, file_error, read_text
-from qmcf.io.columns import (
-    DEFAULTS,
-    Known,
-    choose_columns,
-    in_index,
-    is_unnamed,
-    lacking,
-    match_columns,
-)
+from qmcf.io.columns import DEFAULTS, Found, Known, is_unnamed
 from qmcf.io.doubts import check_unread, counts_rows
 
 DELIMITERS = (",", ";", "\t", "|", " ")
@@ -47,19 +39,17 @@ def read_sheet(path: PathLike, known: Known, encoding: str | None, points: bool 
     text, guessed = read_text(path, encoding)
     line, delimiter, header = _find_header(path, text, known)
     where = f"{os.fspath(path)}, line {line}"
-    chosen, notes = choose_columns(header, known, where)
+    chosen, notes = known.choose(header, where)
     if guessed:
         notes.append(
             f"{Path(path).name} is not UTF-8 and was read as Windows-1252; give the encoding if it is not"
         )
     body = "".join(text.split("\n", line)[line:])
-    numeric = {place for field, place in chosen.items() if field in DEFAULTS}
-    regular = _split_regular(
-        body, delimiter, len(header), numeric if points and delimiter != ";" else set(), line
-    )
+    numeric = {place for field, place in chosen.items() if field in DEFAULTS and points and delimiter != ";"}
+    regular = _split_regular(body, delimiter, len(header), numeric, line)
     columns, lines = regular or _split(path, body, delimiter, header, line)
     check_unread(where, header, columns.__getitem__, chosen, known)
-    if "arc" in known and "arc" not in chosen and is_unnamed(header[0]) and 0 not in chosen.values():
+    if "arc" in known.synonyms and "arc" not in chosen and is_unnamed(header[0]) and 0 not in chosen.values():
         index = columns[0]
         if all(map(str.strip, index)) and not (counts_rows(index) and "".join(index[-1:]).strip().isdigit()):
             chosen["arc"] = 0
@@ -88,19 +78,19 @@ def _find_header(path: PathLike, text: str, known: Known) -> tuple[int, str, lis
         for delimiter in DELIMITERS:
             reader = _rows(candidate, delimiter)
             header = [name.strip() for name in next(reader, [])]
-            found = match_columns(header, known)
+            found = known.match(header)
             if _only_resembles_header(header, found, delimiter):
                 continue
-            if not lacking(found, known):
+            if not known.lacking(found):
                 return above + reader.line_num, delimiter, header
-            found |= in_index(header, known, found)
+            found |= known.in_index(header, found)
             is_data = nearest[0] > 0 and any(map(NUMBER.fullmatch, header))
             if not is_data and (likeness := len(found) + (len(header) > 1) / 2) > nearest[0]:
                 nearest = likeness, above + max(reader.line_num, 1), delimiter, header
     return nearest[1:]
 
 
-def _only_resembles_header(names: list[str], found: dict[str, list[int]], delimiter: str) -> bool:
+def _only_resembles_header(names: list[str], found: Found, delimiter: str) -> bool:
     """A title such as "Arcs from A to B" or "From;2020;To;2021", or a row such as "source,sink,5"."""
     if names == ["", "0"]:  # as pandas writes a Series
         return False

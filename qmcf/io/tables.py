@@ -14,17 +14,7 @@ from qmcf._support.display import listing
 from qmcf._support.errors import InputError, require
 from qmcf._support.jit import Floats, Ints
 from qmcf._support.supplies import doubts_on
-from qmcf.io.columns import (
-    DEFAULTS,
-    EMPTY,
-    NODE_COLUMNS,
-    Known,
-    Naming,
-    as_named,
-    choose_columns,
-    in_index,
-    match_columns,
-)
+from qmcf.io.columns import DEFAULTS, EMPTY, NODE_COLUMNS, Known, Naming, as_named
 from qmcf.io.doubts import check_unread, ends_in_totals
 from qmcf.io.undirected import both_ways
 from qmcf.problem import EntryError, Problem
@@ -39,15 +29,18 @@ class Table(NamedTuple):
     notes: list[str]
 
 
-def assemble(arcs: Table, nodes: Table | None, name: str = "") -> Problem:
+NO_NODES = Table({"node": [], "supply": np.zeros(0)}, str, ["no table of nodes, so every supply is 0"])
+
+
+def assemble(arcs: Table, nodes: Table = NO_NODES, *, name: str = "") -> Problem:
     """Nodes come in the order of their table, then as the arcs first mention them."""
     arcs = _data_rows(arcs, arcs, -1)
-    nodes = nodes and _data_rows(nodes, arcs, None)
-    notes = arcs.notes + (nodes.notes if nodes else ["no table of nodes, so every supply is 0"])
+    nodes = _data_rows(nodes, arcs, None)
+    notes = arcs.notes + nodes.notes
     tails, heads = arcs.columns["tail"], arcs.columns["head"]
     listed: dict[Hashable, int] = {}
-    for row, label in enumerate(nodes.columns["node"] if nodes else ()):
-        if listed.setdefault(label, row) != row and nodes:
+    for row, label in enumerate(nodes.columns["node"]):
+        if listed.setdefault(label, row) != row:
             raise InputError(f"{nodes.where(row)}: the node {label!r} is listed twice")
     labels = dict.fromkeys(chain(listed, chain.from_iterable(zip(tails, heads, strict=True))))
     index = {label: v for v, label in enumerate(labels)}
@@ -58,32 +51,24 @@ def assemble(arcs: Table, nodes: Table | None, name: str = "") -> Problem:
             notes.append("where no cost is given, it is 0")
         return np.where(empty, DEFAULTS[field], values) if field in table.columns else DEFAULTS[field]
 
-    supply = np.zeros(len(index))
-    if nodes:
-        given = filled(nodes, "supply") - filled(nodes, "demand")
-        supply = np.append(given, np.zeros(len(index) - len(listed), given.dtype))
-        notes += doubts_on(supply) if supply.dtype == float else []
+    given = filled(nodes, "supply") - filled(nodes, "demand")
+    supply = np.append(given, np.zeros(len(index) - len(listed), given.dtype))
+    notes += doubts_on(supply) if supply.dtype == float else []
     tail, head = (np.fromiter(map(index.__getitem__, ends), np.int64, len(ends)) for ends in (tails, heads))
-    if nodes:
+    if nodes is not NO_NODES:
         notes += _mismatches(list(index), len(listed), supply, np.concatenate([tail, head]))
     data = [filled(arcs, field) for field in ("cost", "quadratic", "lower", "upper")]
     if "quadratic" not in arcs.columns:
         notes.append("no column 'quadratic', so every arc is linear")
+    arc_labels = arcs.columns.get("arc")
     try:
         problem = Problem(
-            tail,
-            head,
-            supply,
-            *data,
-            name=name,
-            node_labels=index,
-            arc_labels=arcs.columns.get("arc"),
-            notes=notes,
+            tail, head, supply, *data, name=name, node_labels=index, arc_labels=arc_labels, notes=notes
         )
         edges = np.flatnonzero(filled(arcs, "undirected"))
         return both_ways(problem, edges) if len(edges) else problem
     except EntryError as error:
-        table = nodes if nodes and error.field == "supply" else arcs
+        table = nodes if error.field == "supply" else arcs
         raise InputError(f"{table.where(error.index)}: {error.cause}") from None
 
 
@@ -121,29 +106,32 @@ def from_frames(arcs: Any, nodes: Any = None, *, columns: Naming | None = None) 
     pandas, (arc_names, node_names) = require("pandas", "lab"), as_named(columns)
     if not isinstance(arcs, pandas.DataFrame):
         raise InputError(f"arcs must be a pandas DataFrame, not a {type(arcs).__name__}")
-    if isinstance(nodes, dict):
-        nodes = pandas.DataFrame({"node": list(nodes), "supply": list(nodes.values())})
-    elif isinstance(nodes, pandas.Series):
-        nodes = nodes.to_frame(
-            "demand" if "demand" in match_columns([nodes.name], NODE_COLUMNS) else "supply"
-        )
-    elif nodes is not None and not isinstance(nodes, pandas.DataFrame):
-        raise InputError(f"nodes must be a DataFrame, a Series or a dict, not a {type(nodes).__name__}")
-    if nodes is not None:
-        found = match_columns(nodes.columns, node_names)
-        if "node" not in found | in_index(nodes.columns, node_names, found):
-            nodes = nodes.assign(node=list(nodes.index))
-    as_index, as_columns = (match_columns(names, arc_names) for names in (arcs.index.names, arcs.columns))
+    as_index, as_columns = arc_names.match(arcs.index.names), arc_names.match(arcs.columns)
     if {"tail", "head"} <= as_index.keys() - as_columns.keys():
         arcs = arcs.reset_index()
     arc_table = _frame_table(arcs, arc_names, "arcs")
     if not arcs.index.equals(pandas.RangeIndex(len(arcs))):
         arc_table.columns.setdefault("arc", list(arcs.index))
-    return assemble(arc_table, None if nodes is None else _frame_table(nodes, node_names, "nodes"))
+    return assemble(arc_table, NO_NODES if nodes is None else _node_table(nodes, node_names))
+
+
+def _node_table(nodes: Any, known: Known) -> Table:
+    pandas = require("pandas", "lab")
+    if isinstance(nodes, dict):
+        nodes = pandas.DataFrame({"node": list(nodes), "supply": list(nodes.values())})
+    elif isinstance(nodes, pandas.Series):
+        is_demand = "demand" in Known(NODE_COLUMNS, {}).match([nodes.name])
+        nodes = nodes.to_frame("demand" if is_demand else "supply")
+    elif not isinstance(nodes, pandas.DataFrame):
+        raise InputError(f"nodes must be a DataFrame, a Series or a dict, not a {type(nodes).__name__}")
+    found = known.match(nodes.columns)
+    if "node" not in found | known.in_index(nodes.columns, found):
+        nodes = nodes.assign(node=list(nodes.index))
+    return _frame_table(nodes, known, "nodes")
 
 
 def _frame_table(frame: Any, known: Known, name: str) -> Table:
-    chosen, notes = choose_columns(list(frame.columns), known, name)
+    chosen, notes = known.choose(list(frame.columns), name)
     check_unread(name, list(frame.columns), lambda place: frame.iloc[:, place].to_numpy(), chosen, known)
     table = Table({}, lambda row: f"{name}, row {frame.index[row]}", notes)
     for field, place in chosen.items():
