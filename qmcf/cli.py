@@ -23,6 +23,7 @@ from qmcf.linalg.cholesky.ordering import ORDERINGS
 from qmcf.solve import METHODS
 
 FIELDS = ("status", "objective", "lower_bound", "gap", "iterations", "seconds")
+FILE_OPTIONS = ("nodes", "qfc", "decimal", "encoding")  # under the same names in `read`
 
 
 def program() -> int:
@@ -68,24 +69,7 @@ def _solve(options: argparse.Namespace) -> int:
         problem, options.method, *limits, ordering=options.ordering, progress=not options.quiet
     )
     if options.json:
-        cut, cycle = solution.cut, solution.cycle
-        found: dict[str, Any] = {
-            "method": solution.method,
-            "message": solution.message,
-            "notes": problem.notes,
-        }
-        if options.slack and math.isfinite(solution.objective):
-            left = zip(problem.node_labels, solution.left.tolist(), strict=False)
-            found["left"] = {label: amount for label, amount in left if amount}
-        if options.explain:
-            found["stages"] = [stage._asdict() for stage in solution.stages]
-        proof = (
-            {"nodes": [problem.node_labels[v] for v in cut.nodes], "shortfall": cut.shortfall} if cut else {}
-        )
-        _print_json(
-            solution,
-            found | proof | ({"cycle": [problem.arc_labels[j] for j in cycle.arcs]} if cycle else {}),
-        )
+        _print_json(solution, _findings(solution, options))
     else:
         print(problem, solution, sep="\n", flush=True)
         if options.explain:
@@ -104,6 +88,22 @@ def _solve(options: argparse.Namespace) -> int:
         kept = outputs if math.isfinite(solution.objective) else outputs[2:]
         print("".join(f"Wrote {printable(path)}\n" for path in kept if path), end="")
     return solution.status != qmcf.Status.OPTIMAL
+
+
+def _findings(solution: qmcf.Solution, options: argparse.Namespace) -> dict[str, Any]:
+    """What `--json` holds for a network, beside the fields that it shares with a linear program."""
+    problem = solution.problem
+    found: dict[str, Any] = {"method": solution.method, "message": solution.message, "notes": problem.notes}
+    if options.slack and math.isfinite(solution.objective):
+        left = zip(problem.node_labels, solution.left.tolist(), strict=False)
+        found["left"] = {label: amount for label, amount in left if amount}
+    if options.explain:
+        found["stages"] = [stage._asdict() for stage in solution.stages]
+    if cut := solution.cut:
+        found |= {"nodes": [problem.node_labels[v] for v in cut.nodes], "shortfall": cut.shortfall}
+    if cycle := solution.cycle:
+        found["cycle"] = [problem.arc_labels[j] for j in cycle.arcs]
+    return found
 
 
 def _generate(options: argparse.Namespace) -> int:
@@ -175,14 +175,8 @@ def _problem(options: argparse.Namespace) -> qmcf.Problem:
     if name.lower().startswith("netgen-") and not Path(name).suffix and not Path(name).exists():
         _refuse_file_options(options)
         return qmcf.netgen(name).replace(notes=["generated from the name, with no file or .qfc"])
-    problem = qmcf.read(
-        name,
-        options.nodes,
-        qfc=options.qfc,
-        decimal=options.decimal,
-        encoding=options.encoding,
-        columns=_columns(options),
-    )
+    given = {option: getattr(options, option) for option in FILE_OPTIONS}
+    problem = qmcf.read(name, columns=_columns(options), **given)
     return problem.with_slack() if options.slack else problem
 
 
@@ -192,7 +186,7 @@ def _columns(options: argparse.Namespace) -> dict[str, str | None]:
 
 
 def _refuse_file_options(options: argparse.Namespace) -> None:
-    for option in ("nodes", "qfc", "decimal", "encoding", *(option[2:] for option in OPTIONS.values())):
+    for option in (*FILE_OPTIONS, *(option[2:] for option in OPTIONS.values())):
         if getattr(options, option):
             raise InputError(f"--{option} goes with a problem's file, and none is given")
 
@@ -204,10 +198,10 @@ def _check_outputs(inputs: list[str | None], outputs: list[str | None]) -> None:
         real = os.path.realpath(path)
         if real in taken or ".qfc" in Path(real.lower()).suffixes[-2:]:
             raise InputError(f"{path} is an input or another output; choose a different name")
-        if os.path.isdir(real) or not os.path.isdir(os.path.dirname(real)):
-            code = errno.EISDIR if os.path.isdir(real) else errno.ENOENT
-            if not Path(path).exists() or code == errno.EISDIR:
-                raise OSError(code, os.strerror(code), path)
+        if os.path.isdir(real):
+            raise OSError(errno.EISDIR, os.strerror(errno.EISDIR), path)
+        if not os.path.isdir(os.path.dirname(real)) and not Path(path).exists():
+            raise OSError(errno.ENOENT, os.strerror(errno.ENOENT), path)
         taken.add(real)
 
 

@@ -41,9 +41,8 @@ def _fused_multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
 def two_product(a: float, b: float) -> tuple[float, float]:
     """The rounded product and what it lacks."""
     product = a * b
-    return product, float(Fraction(a) * Fraction(b) - Fraction(product)) if math.isfinite(
-        product
-    ) else math.nan
+    lost = float(Fraction(a) * Fraction(b) - Fraction(product)) if math.isfinite(product) else math.nan
+    return product, lost
 
 
 @overload(two_product)

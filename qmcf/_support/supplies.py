@@ -35,9 +35,8 @@ def needs_care(given: Any, supply: Floats) -> bool:
 def reconcile(given: Any, supply: Floats, component: Ints) -> list[str]:
     """Take off `supply`, in place, an imbalance that is only the conversion's. Give notes on that."""
     entries = list(given if isinstance(given, list | tuple) else np.asarray(given))
-    return _keep_exact_balance(entries, supply, component) + _balance_coarse_floats(
-        entries, supply, component
-    )
+    notes = _keep_exact_balance(entries, supply, component)
+    return notes + _balance_coarse_floats(entries, supply, component)
 
 
 def _keep_exact_balance(entries: list[Any], supply: Floats, component: Ints) -> list[str]:
@@ -56,10 +55,8 @@ def _keep_exact_balance(entries: list[Any], supply: Floats, component: Ints) -> 
     for part in set(component[list(errors)].tolist()) - set(component[supply != np.trunc(supply)].tolist()):
         members = np.flatnonzero(component == part)
         total = sum(map(int, supply[members].tolist()))
-        if (
-            total + sum(errors.get(v, 0) for v in members.tolist()) == 0
-            and np.abs(supply[members]).max() < WHOLE
-        ):
+        was_balanced = total + sum(errors.get(v, 0) for v in members.tolist()) == 0
+        if was_balanced and np.abs(supply[members]).max() < WHOLE:
             supply[members[np.argmax(supply[members] * total)]] -= total
     return [note]
 
@@ -69,9 +66,8 @@ def _balance_coarse_floats(entries: list[Any], supply: Floats, component: Ints) 
     precision = np.array(
         [np.finfo(x).eps if isinstance(x, np.float16 | np.float32) else 0.0 for x in entries]
     )
-    precision *= (supply != np.trunc(supply)) | (
-        np.abs(supply) * precision > 2
-    )  # a small whole number is exact
+    is_small_and_whole = (supply == np.trunc(supply)) & (np.abs(supply) * precision <= 2)
+    precision[is_small_and_whole] = 0.0
     total = sums_by(component, supply)
     # Twice each one's rounding: dividing by a sum that was itself rounded is the usual way to such data.
     repairable = np.abs(total) <= 2 * np.bincount(component, precision * np.abs(supply), len(supply))

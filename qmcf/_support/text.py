@@ -113,14 +113,14 @@ def _read_bytes(path: PathLike, allowed: int) -> bytes:
 
 
 @contextmanager
-def writing(path: PathLike, encoding: str = "utf-8") -> Iterator[Any]:
+def writing(path: PathLike) -> Iterator[Any]:
     """A text stream that is written whole or not at all, and packed if the name ends in .gz."""
     with atomic_write(path) as stream:
         if os.fspath(path).lower().endswith(".gz"):
             with gzip.GzipFile("", "wb", 6, stream, mtime=0) as packed:
-                yield codecs.getwriter(encoding)(packed)
+                yield codecs.getwriter("utf-8")(packed)
         else:
-            yield codecs.getwriter(encoding)(stream)
+            yield codecs.getwriter("utf-8")(stream)
 
 
 def shortest(values: Floats) -> Iterable[str]:
