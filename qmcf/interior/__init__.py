@@ -1,6 +1,7 @@
-"""The primal-dual interior-point method. Read `loop.py` first; `vectors.py` has its kernels.
+"""The primal-dual interior-point method. Read `loop.py` first.
 
-`lp/` applies it to linear programs, and `qmcf/exact/interior_point.py` to networks.
+`state.py` has what it works on, `start.py` its first point, and `vectors.py` its passes over the columns.
+`lp/` applies it to linear programs, and `qmcf/exact/quadratic/interior_point.py` to networks.
 """
 
 import lazy_loader

@@ -19,55 +19,40 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
-from qmcf._support.jit import Bools, Floats, either_way, kernel, vector_kernel
+from qmcf._support.jit import Bools, Floats, either_way, kernel
 from qmcf.interior import vectors
+from qmcf.interior.start import start_cold, start_near
+from qmcf.interior.state import (
+    FOR_LINEAR_PROGRAMS,
+    GAP,
+    MU,
+    OBJECTIVE,
+    PAIRS,
+    PRIMAL_RESIDUAL,
+    RHO,
+    X_SCALE,
+    Z_SCALE,
+    Memory,
+    Program,
+    State,
+    StepSettings,
+    linearise,
+    memory_for,
+    state_in,
+)
 from qmcf.linalg.cholesky.normal import DenseNormal, NormalEquations, factor, solve
 from qmcf.linalg.columns import Columns, residual_of, transposed_times
 
+MOST_CORRECTORS, CORRECTOR_COST = 4, 1.5  # the second in solves, since it also passes over the columns
+LONG_ENOUGH = 0.9  # a step that leaves a corrector too little to gain
+STRETCH, EXTRA = 1.5, 0.2  # a corrector aims at a step this many times as long, and this much more
+WORTHWHILE = 1.05  # the growth in the product of the two steps that earns another corrector
 REFINEMENTS = 3
-
-
-class Program(NamedTuple):
-    """Writable, contiguous float64 vectors, with lower < upper; either bound may be infinite."""
-
-    matrix: Columns
-    b: Floats
-    cost: Floats
-    quadratic: Floats
-    lower: Floats
-    upper: Floats
-
-
-class StepSettings(NamedTuple):
-    """How boldly to start and to step."""
-
-    spread: float
-    """How far inside its bounds x starts, in units of its least-squares estimate."""
-    push: float
-    """The same for the multipliers."""
-    near: float
-    """The distance, in units of that margin, beyond which a bound's multiplier starts smaller."""
-    centring: float
-    """The power of the predictor's progress that sets the target."""
-    fraction: float
-    """The least share of the way to the boundary that a step takes."""
-    proximal_x: float
-    proximal_y: float
-    """Proximal terms for x and y, relative to the first sizes of x and z.
-
-    They cap theta, and keep y from running off where no point is strictly feasible.
-    """
-
-
-FOR_LINEAR_PROGRAMS = StepSettings(
-    spread=5.0, push=1.0, near=10.0, centring=3.0, fraction=0.99, proximal_x=1e-14, proximal_y=1e-12
-)
-# An incidence matrix is well scaled, but a few penalty costs can dwarf the rest, and so the first z.
-FOR_NETWORKS = StepSettings(
-    spread=2.0, push=0.3, near=3.0, centring=5.0, fraction=0.999, proximal_x=1e-22, proximal_y=1e-16
-)
+# Errors in A dx, as shares of the residual that the step should remove, and of the size of x.
+HARMLESS, ROUNDING = 0.01, 1e-13  # under either, refinement is pointless
+HARMFUL, BEYOND_ROUNDING = 0.5, 1e-11  # above both, the factor has failed
+CAP_FALL, MOST_RHO = 100.0, 1e-8  # how fast theta's cap then falls, and the proximal term at which it stops
+FURTHEST = 0.9995  # of the way to the boundary, so that no product collapses in one step
 
 
 class Iterate(NamedTuple):
@@ -79,6 +64,8 @@ class Iterate(NamedTuple):
     z_upper: Floats
     inside: Bools
     """After a step, the columns that seem to end strictly between two finite bounds."""
+    step: float
+    """The shorter of the primal and the dual step that led here; 1 at the start."""
     objective: float
     primal_residual: float
     """The largest entry of |b - A x|."""
@@ -86,26 +73,6 @@ class Iterate(NamedTuple):
     """The largest entry of |c + Q x - A^T y - z_l + z_u|."""
     complementarity: float
     """s_l.z_l + s_u.z_u: the duality gap, once both residuals vanish."""
-    step: float
-    """The shorter of the primal and the dual step that led here; 1 at the start."""
-
-
-class _State(NamedTuple):
-    """The arrays that an iteration changes.
-
-    There are few, as each costs time whenever a kernel is entered.
-    """
-
-    columns: Floats
-    """One row for each of x, s_l, s_u, z_l, z_u, theta, scratch, and two directions' dx, t_l and t_u."""
-    y: Floats
-    residual: Floats
-    inside: Bools
-    numbers: Floats
-    """Indexed by the names below."""
-
-
-X_SCALE, Z_SCALE, RHO, MU, PAIRS, OBJECTIVE, PRIMAL_RESIDUAL, DUAL_RESIDUAL, GAP, STEP = range(10)
 
 
 def iterates(
@@ -125,236 +92,108 @@ def iterates(
     With a dense factor a whole iteration is one kernel. With any other, the same code runs in Python.
     """
     if correctors is None:
-        correctors = min(4, int(math.log2(max(1.0, normal.effort / 1.5))))
-    count, rows = len(program.cost), len(program.b)
-    columns = np.empty((13, count))
-    state = _State(columns, np.empty(rows), np.empty(rows), np.zeros(count, bool), np.zeros(10))
-    shown = columns[0], state.y, columns[3], columns[4], state.inside
-    start, step = (_compiled_start, _compiled_step) if isinstance(normal, DenseNormal) else (_start, _step)
-    going = _start_near(program, settings, state, *near) if near else start(program, normal, settings, state)
-    while going:
-        yield Iterate(*shown, *state.numbers[OBJECTIVE:].tolist())
-        going = step(program, normal, settings, state, correctors)
+        correctors = min(MOST_CORRECTORS, int(math.log2(max(1.0, normal.effort / CORRECTOR_COST))))
+    memory, is_dense = memory_for(program), isinstance(normal, DenseNormal)
+    state = state_in(memory)
+    if near:
+        is_finite = start_near(program, settings, state, *near)
+    else:
+        is_finite = (_compiled_start if is_dense else start_cold)(program, normal, settings, state)
+    _, _, z_lower, z_upper = state.pairs
+    length = 1.0 if is_finite else 0.0
+    while length > 0:
+        measures = state.numbers[OBJECTIVE:].tolist()
+        yield Iterate(state.x, state.y, z_lower, z_upper, state.inside, length, *measures)
+        if is_dense:
+            length = _compiled_step(program, normal, settings, memory, correctors)
+        else:
+            length = _step(program, normal, settings, state, correctors)
 
 
 @either_way
 def _step(
-    program: Program, normal: NormalEquations, settings: StepSettings, state: _State, correctors: int
-) -> bool:
-    """One iteration. Say whether it led to a finite point."""
-    matrix, columns, numbers, residual = program.matrix, state.columns, state.numbers, state.residual
-    pairs, theta = (columns[1], columns[2], columns[3], columns[4]), columns[5]
-    direction, trial = (columns[7], columns[8], columns[9]), (columns[10], columns[11], columns[12])
+    program: Program, normal: NormalEquations, settings: StepSettings, state: State, correctors: int
+) -> float:
+    """One iteration. Give the length of its step, or 0 if that led to no finite point."""
+    matrix, numbers, pairs, theta = program.matrix, state.numbers, state.pairs, state.theta
+    direction, trial = state.direction, state.trial
     x_scale, z_scale, gap = numbers[X_SCALE], numbers[Z_SCALE], numbers[GAP]
     numbers[MU] = gap / numbers[PAIRS]
     factor(normal, theta, settings.proximal_y * x_scale / z_scale)
 
     # Predict: aim at zero, and centre the less, the nearer that gets.
-    dy, primal, dual, slopes = _project(
-        matrix, normal, state, direction, residual_of(matrix, residual, direction[0])
-    )
+    dy, primal, dual, slopes = _project(matrix, normal, state, direction, _error(matrix, state, direction))
+    by_primal, by_dual, by_both = slopes
     primal, dual = min(1.0, primal), min(1.0, dual)
-    predicted = gap + primal * slopes[0] + dual * slopes[1] + primal * dual * slopes[2]
+    predicted = gap + primal * by_primal + dual * by_dual + primal * dual * by_both
     progress = min(1.0, max(predicted, 0.0) / gap) if gap > 0 else 0.0
     target = progress**settings.centring * numbers[MU]
 
     # Correct: aim at the central path, less the predictor's second-order error.
     vectors.aim_at_centre(target, theta, direction, pairs)
-    move, primal, dual, _ = _project(
-        matrix, normal, state, direction, residual_of(matrix, residual, direction[0])
-    )
+    move, primal, dual, _ = _project(matrix, normal, state, direction, _error(matrix, state, direction))
     dy += move
 
     # Gondzio: move the products that would block a longer step back towards the target.
     for _ in range(correctors):
-        if min(primal, dual) > 0.9:
+        if min(primal, dual) > LONG_ENOUGH:
             break
-        vectors.aim_at_outliers(
-            target, min(1.0, 1.5 * primal + 0.2), min(1.0, 1.5 * dual + 0.2), theta, direction, pairs, trial
-        )
-        move, further_primal, further_dual, _ = _project(
-            matrix, normal, state, trial, residual_of(matrix, residual, trial[0])
-        )
-        gain = (
-            min(1.0, further_primal) * min(1.0, further_dual) / (min(1.0, primal) * min(1.0, dual) + 1e-300)
-        )
-        if gain > 1.0:
-            direction, trial, primal, dual = trial, direction, further_primal, further_dual
+        hoped_primal, hoped_dual = min(1.0, STRETCH * primal + EXTRA), min(1.0, STRETCH * dual + EXTRA)
+        vectors.aim_at_outliers(target, hoped_primal, hoped_dual, theta, direction, pairs, trial)
+        move, new_primal, new_dual, _ = _project(matrix, normal, state, trial, _error(matrix, state, trial))
+        before, after = min(1.0, primal) * min(1.0, dual), min(1.0, new_primal) * min(1.0, new_dual)
+        if after > before:
+            direction, trial, primal, dual = trial, direction, new_primal, new_dual
             dy += move
-        if not gain > 1.05:
+        if not after > WORTHWHILE * before:
             break
 
-    # Refine, while the error of the linear algebra matters and still falls.
+    # Refine, while the error of the linear algebra matters and still halves.
     size = previous = math.inf
     for _ in range(REFINEMENTS):
-        error = residual_of(matrix, residual, direction[0])
+        error = _error(matrix, state, direction)
         size = vectors.largest(error)
-        if not max(0.01 * numbers[PRIMAL_RESIDUAL], 1e-13 * x_scale) < size < 0.5 * previous:
+        if not max(HARMLESS * numbers[PRIMAL_RESIDUAL], ROUNDING * x_scale) < size < previous / 2:
             break
         move, primal, dual, _ = _project(matrix, normal, state, direction, error)
         dy += move
         previous = size
     # If that fails, theta spans more digits than the factor holds: lower its cap from now on.
-    if size > max(0.5 * numbers[PRIMAL_RESIDUAL], 1e-11 * x_scale):
-        numbers[RHO] = min(100.0 * max(numbers[RHO], 1.0 / vectors.largest(theta)), 1e-8 * z_scale / x_scale)
+    if size > max(HARMFUL * numbers[PRIMAL_RESIDUAL], BEYOND_ROUNDING * x_scale):
+        rho = max(numbers[RHO], 1.0 / vectors.largest(theta))
+        numbers[RHO] = min(CAP_FALL * rho, MOST_RHO * z_scale / x_scale)
 
-    fraction = min(0.9995, max(settings.fraction, 1.0 - progress))
+    fraction = min(FURTHEST, max(settings.fraction, 1.0 - progress))
     primal, dual = min(1.0, fraction * primal), min(1.0, fraction * dual)
     if not (primal > 0 and dual > 0):
-        return False
-    vectors.advance(primal, dual, direction, pairs, columns[0], state.inside, dy, state.y)
-    numbers[STEP] = min(primal, dual)
-    return _linearise(program, state)
+        return 0.0
+    vectors.advance(primal, dual, direction, pairs, state.x, state.inside, dy, state.y)
+    return min(primal, dual) if linearise(program, state) else 0.0
+
+
+@either_way
+def _error(matrix: Columns, state: State, direction: vectors.Direction) -> Floats:
+    """By how much A dx misses b - A x."""
+    dx, _, _ = direction
+    return residual_of(matrix, state.residual, dx)
 
 
 @either_way
 def _project(
-    matrix: Columns, normal: NormalEquations, state: _State, direction: vectors.Direction, error: Floats
+    matrix: Columns, normal: NormalEquations, state: State, direction: vectors.Direction, error: Floats
 ) -> tuple[Floats, float, float, tuple[float, float, float]]:
-    """Remove the error of A dx = b - A x.
-
-    Give the change in dy, the steps to the boundary, and their slopes.
-    """
-    columns, move = state.columns, solve(normal, error)
-    pairs = columns[1], columns[2], columns[3], columns[4]
-    primal, dual, slopes = vectors.complete(
-        transposed_times(matrix, move, columns[6]), columns[5], direction, pairs
-    )
+    """Remove that error. Give the change in dy, the steps to the boundary, and the gap's slopes."""
+    move = solve(normal, error)
+    atdy = transposed_times(matrix, move, state.scratch)
+    primal, dual, slopes = vectors.complete(atdy, state.theta, direction, state.pairs)
     return move, primal, dual, slopes
 
 
 @kernel
-def _linearise(program: Program, state: _State) -> bool:
-    """Measure the point, and set up the predictor. Say whether it is finite."""
-    columns, numbers = state.columns, state.numbers
-    for i, left in enumerate(residual_of(program.matrix, program.b, columns[0])):
-        state.residual[i] = left
-    numbers[PRIMAL_RESIDUAL] = vectors.largest(state.residual)
-    numbers[OBJECTIVE], numbers[DUAL_RESIDUAL], numbers[GAP] = vectors.linearise(
-        program.cost,
-        program.quadratic,
-        columns[0],
-        transposed_times(program.matrix, state.y, columns[6]),
-        (columns[1], columns[2], columns[3], columns[4]),
-        numbers[RHO],
-        numbers[MU],
-        numbers[X_SCALE],
-        columns[5],
-        (columns[7], columns[8], columns[9]),
-    )
-    return math.isfinite(
-        numbers[OBJECTIVE] + numbers[PRIMAL_RESIDUAL] + numbers[DUAL_RESIDUAL] + numbers[GAP]
-    )
+def _compiled_step(
+    program: Program, normal: NormalEquations, settings: StepSettings, memory: Memory, correctors: int
+) -> float:
+    return _step(program, normal, settings, state_in(memory), correctors)
 
 
-@either_way
-def _start(program: Program, normal: NormalEquations, settings: StepSettings, state: _State) -> bool:
-    """After Mehrotra: least-squares estimates of x and y, pushed inside the bounds by their own size."""
-    matrix, columns = program.matrix, state.columns
-    _begin_at_rest(program, state)
-    factor(normal, columns[5], 1e-10)
-    transposed_times(matrix, solve(normal, residual_of(matrix, program.b, columns[0])), columns[6])
-    _push_x_inside(program, settings, state)
-    minus_y = solve(normal, residual_of(matrix, np.zeros(len(program.b)), columns[7]))
-    _push_z_inside(program, settings, state, minus_y)
-    return _linearise(program, state)
-
-
-@kernel
-def _start_near(program: Program, settings: StepSettings, state: _State, x: Floats, y: Floats) -> bool:
-    """Move off the bounds, to products of the size that the old point's errors in this program call for."""
-    columns, numbers, lower, upper = state.columns, state.numbers, program.lower, program.upper
-    reduced, count = transposed_times(program.matrix, y, columns[6]), len(x)
-    moved = error = 0.0
-    x_scale = _size(x) if _size(x) else 1.0
-    for j in range(count):
-        reduced[j] = program.cost[j] + program.quadratic[j] * x[j] - reduced[j]
-        room = min(x[j] - lower[j] if reduced[j] > 0 else upper[j] - x[j], 10 * x_scale + abs(x[j]))
-        move = min(room, abs(reduced[j]) / program.quadratic[j]) if room > 0 and reduced[j] != 0 else 0.0
-        error, moved = error + abs(reduced[j]) * move, moved + abs(reduced[j])
-    z_scale = moved / count if moved else 1.0
-    error += np.abs(residual_of(program.matrix, program.b, x)).sum() * z_scale
-    mu = max(10 * error / count, 1e-9 * x_scale * z_scale)
-    for j in range(count):
-        width = upper[j] - lower[j]
-        margin = min(
-            mu / (abs(reduced[j]) + math.sqrt(mu * (z_scale / x_scale + program.quadratic[j]))), 0.2 * width
-        )
-        columns[0, j] = min(max(x[j], lower[j] + margin), upper[j] - margin)
-        columns[1, j] = min(max(x[j] - lower[j], margin), width - margin)
-        columns[2, j] = min(max(upper[j] - x[j], margin), width - margin)
-        columns[3, j] = max(reduced[j] if x[j] - lower[j] <= margin else 0.0, mu / columns[1, j])
-        columns[4, j] = max(-reduced[j] if upper[j] - x[j] <= margin else 0.0, mu / columns[2, j])
-    for i in range(len(y)):
-        state.y[i] = y[i]
-    numbers[X_SCALE], numbers[Z_SCALE], numbers[RHO] = (
-        x_scale,
-        z_scale,
-        settings.proximal_x * z_scale / x_scale,
-    )
-    numbers[MU], numbers[PAIRS], numbers[STEP] = mu, 2 * count, 1.0
-    return _linearise(program, state)
-
-
-@kernel
-def _begin_at_rest(program: Program, state: _State) -> None:
-    x, theta = state.columns[0], state.columns[5]
-    for j in range(len(x)):
-        x[j], theta[j] = min(max(0.0, program.lower[j]), program.upper[j]), 1.0
-
-
-@kernel
-def _push_x_inside(program: Program, settings: StepSettings, state: _State) -> None:
-    """Add the move that waits in the scratch row, and leave the gradient in place of dx."""
-    columns, lower, upper = state.columns, program.lower, program.upper
-    x, s_lower, s_upper, move, gradient = columns[0], columns[1], columns[2], columns[6], columns[7]
-    squares, finite = 0.0, 0
-    for j in range(len(x)):
-        x[j] += move[j]
-        if upper[j] - lower[j] < 1e10:
-            squares, finite = squares + (upper[j] - lower[j]) ** 2, finite + 1
-    size = max(_size(move), 1e-4 * _size(x))
-    size = size if size else 0.01 * math.sqrt(squares / finite) if squares else 1.0
-    state.numbers[X_SCALE] = settings.spread * size
-    for j in range(len(x)):
-        width = upper[j] - lower[j]
-        margin = min(settings.spread * size, 0.2 * width)
-        s_lower[j] = min(max(x[j] - lower[j], margin), width - margin)
-        s_upper[j] = min(max(upper[j] - x[j], margin), width - margin)
-        x[j] = min(max(x[j], lower[j] + margin), upper[j] - margin)
-        gradient[j] = program.cost[j] + program.quadratic[j] * x[j]
-
-
-@kernel
-def _push_z_inside(program: Program, settings: StepSettings, state: _State, minus_y: Floats) -> None:
-    columns, numbers, x_scale = state.columns, state.numbers, state.numbers[X_SCALE]
-    for i in range(len(minus_y)):
-        state.y[i] = -minus_y[i]
-    gradient, reduced = columns[7], transposed_times(program.matrix, minus_y, columns[6])
-    for j in range(len(reduced)):
-        reduced[j] += gradient[j]
-    z_scale = max(_size(reduced), 1e-3 * _size(gradient))
-    z_scale = z_scale if z_scale else _size(program.quadratic) * x_scale if _size(program.quadratic) else 1.0
-    pairs = 0
-    for side, sign in ((1, 1.0), (2, -1.0)):
-        s, z = columns[side], columns[side + 2]
-        for j in range(len(z)):
-            # A far bound gets a small multiplier, and an infinite one none, so that no product stands out.
-            z[j] = (max(sign * reduced[j], 0.0) + settings.push * z_scale) * min(
-                1.0, settings.near * x_scale / s[j]
-            )
-            pairs += z[j] != 0
-    numbers[Z_SCALE], numbers[RHO] = z_scale, settings.proximal_x * z_scale / x_scale
-    numbers[MU], numbers[PAIRS], numbers[STEP] = x_scale * z_scale, max(1, pairs), 1.0
-
-
-@vector_kernel
-def _size(v: Floats) -> float:
-    """The root mean square."""
-    squares = 0.0
-    for value in v:
-        squares += value * value
-    return math.sqrt(squares / max(1, len(v)))
-
-
-_compiled_start, _compiled_step = kernel(_start), kernel(_step)
+_compiled_start = kernel(start_cold)

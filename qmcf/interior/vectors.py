@@ -11,6 +11,9 @@ import numpy as np
 
 from qmcf._support.jit import Bools, Floats, inline_kernel, kernel, vector_kernel
 
+FAR_DAMPING = 0.01  # a variable far from any bound is damped as if it had one, ten times its own size away
+CENTRAL = 10.0  # a product within this factor of the target blocks no step
+
 Direction = tuple[Floats, Floats, Floats]
 """dx, and the targets t_l and t_u, which imply dz."""
 Pairs = tuple[Floats, Floats, Floats, Floats]
@@ -64,8 +67,7 @@ def linearise(
         reduced = cost[j] + q * xj - aty[j]
         worst = max(worst, _bits(abs(reduced - zl + zu)))
         gap += (sl if sl < math.inf else 0.0) * zl + (su if su < math.inf else 0.0) * zu
-        # A variable far from any bound is damped as if it had one, ten times its own size away.
-        damping = rho + 0.01 * mu / (xj * xj + x_scale * x_scale)
+        damping = rho + FAR_DAMPING * mu / (xj * xj + x_scale * x_scale)
         theta[j] = weight = 1.0 / (q + max(zl / sl + zu / su, damping))
         dx[j] = -weight * reduced
     for j in range(len(x)):
@@ -109,8 +111,8 @@ def aim_at_centre(target: float, theta: Floats, direction: Direction, pairs: Pai
 
 @kernel
 def _pull(product: float, target: float) -> float:
-    """What brings a product into [target / 10, 10 target]; a huge one is let off with less."""
-    return max(min(max(product, 0.1 * target), 10.0 * target) - product, -10.0 * target)
+    """What brings a product near the target; a huge one is let off with less."""
+    return max(min(max(product, (1 / CENTRAL) * target), CENTRAL * target) - product, -CENTRAL * target)
 
 
 @vector_kernel

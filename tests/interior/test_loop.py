@@ -3,7 +3,8 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from qmcf.interior.loop import Program, iterates
+from qmcf.interior.loop import iterates
+from qmcf.interior.state import Program
 from qmcf.linalg.cholesky.normal import DenseNormal
 from qmcf.linalg.columns import Columns
 

@@ -34,7 +34,8 @@ def interior_point(net: Network, start: Start, ordering: str | None = None, is_c
 
 
 def _follow_path(equations: Equations, tol: float, near: tuple[Floats, Floats] | None) -> Steps:
-    from qmcf.interior.loop import FOR_NETWORKS, Program, iterates  # loads BLAS, which most solves never need
+    from qmcf.interior.loop import iterates  # loads BLAS, which most solves never need
+    from qmcf.interior.state import FOR_NETWORKS, Program
 
     net, is_large = equations.net, len(equations.net.cost) > t.FEW_ARCS
     program = Program(equations.matrix, net.supply, net.cost, net.quadratic, net.lower, net.upper)

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from qmcf._support.jit import Floats, Ints
-from qmcf.interior.loop import Program
 from qmcf.interior.lp.program import LinearProgram
+from qmcf.interior.state import Program
 from qmcf.linalg.columns import Columns
 
 
