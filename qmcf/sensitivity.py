@@ -5,13 +5,12 @@ at their difference. Where they are not unique the cheapest real way back costs 
 shortest-path search corrects them.
 """
 
-import heapq
-
 import numpy as np
 
 from qmcf._support.errors import warn
 from qmcf._support.jit import Floats, Ints, kernel
 from qmcf.graph.connectivity import components
+from qmcf.graph.distances import dijkstra
 from qmcf.problem import Problem, network_of
 
 AT_BOUND = 1e-12  # relative to the bound
@@ -49,33 +48,20 @@ def _subtract_detours(
     first_edge: Ints, end: Ints, length: Floats, arcs: Ints, tail: Ints, head: Ints, price: Floats, work: int
 ) -> int:
     """Dijkstra's search from each head, only as far as a price could survive. Counts the arcs done."""
-    distance, done = np.full(len(first_edge), np.inf), 0
+    distance, heads, done = np.full(len(first_edge), np.inf), head[arcs], 0
     while done < len(arcs) and work > 0:
-        source, stop, radius = head[arcs[done]], done, 0.0
-        while stop < len(arcs) and head[arcs[stop]] == source:
+        source, stop, radius = heads[done], done, 0.0
+        while stop < len(arcs) and heads[stop] == source:
             radius = max(radius, price[arcs[stop]])
             stop += 1
         only_target = tail[arcs[done]] if stop == done + 1 else -1
-        distance[source], reached, heap = 0.0, [source], [(0.0, source)]
-        while heap:
-            so_far, v = heapq.heappop(heap)
-            if v == only_target:
-                break
-            if so_far > distance[v]:
-                continue
-            for edge in range(first_edge[v], first_edge[v + 1]):
-                w, further = end[edge], so_far + length[edge]
-                work -= 1
-                if further >= radius:  # a node's edges are sorted by length
-                    break
-                if further < distance[w]:
-                    distance[w] = further
-                    reached.append(w)
-                    heapq.heappush(heap, (further, w))
-                    work -= 10
+        distance[source] = 0.0
+        reached, scanned = dijkstra(
+            first_edge, end, length, distance, heads[done : done + 1], radius, only_target
+        )
         for j in arcs[done:stop]:
             price[j] = max(price[j] - distance[tail[j]], 0.0)
         for v in reached:
             distance[v] = np.inf
-        done = stop
+        done, work = stop, work - scanned
     return done

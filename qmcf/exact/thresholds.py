@@ -110,3 +110,7 @@ QUICK_DECIMALS = 150  # arcs, up to which decimals are as quick as repeated solv
 SLOW_DECIMALS = 5_000  # arcs, beyond which decimals would take many minutes
 ANCHORS = 6  # nodes of each component that are tried at a potential of zero
 SPARE_DIGITS = 40  # between the smallest number that matters to the decimals and what counts as noise
+
+# Rounding exact potentials to floats
+ROUNDING_SHARE = 0.25  # of the tolerance, which the arcs' slacks may use up between them
+TINY = 1e-300  # stands for zero where a number must have an inverse, or only break a tie

@@ -57,13 +57,9 @@ def _decompose(net: Network, flow: Floats, rounding: float) -> tuple[Ints, Ints,
     A walk follows flow until it meets a demand or itself, and then takes off all that it can.
     """
     nodes = len(net.supply)
-    slot_start, neighbour, edge = adjacency(nodes, net.tail, net.head, flow != 0)
+    slot_start, neighbour, edge = adjacency(nodes, net.tail, net.head, flow > 0, flow < 0)
     remaining, excess, next_slot = np.abs(flow), net.supply.copy(), slot_start.astype(np.int64)
     edges, ends, amounts = [signed(0)][:0], [0], [0.0][:0]
-    for j in np.flatnonzero((net.tail == net.head) & (flow != 0)):
-        edges.append(2 * j + (flow[j] < 0))
-        ends.append(len(edges))
-        amounts.append(remaining[j])
 
     walk, visited, place = np.empty(nodes, np.int64), np.empty(nodes + 1, np.int64), np.full(nodes, -1)
     for from_sources in (True, False):  # the second round finds the cycles that no path touched
@@ -71,10 +67,7 @@ def _decompose(net: Network, flow: Floats, rounding: float) -> tuple[Ints, Ints,
             while excess[start] > 0 or not from_sources:
                 v, steps = start, 0
                 while place[v] < 0 and not (from_sources and excess[v] < 0):
-                    while next_slot[v] < slot_start[v + 1]:
-                        e = signed(edge[next_slot[v]])
-                        if remaining[e >> 1] > 0 and (flow[e >> 1] < 0) == (e & 1):
-                            break
+                    while next_slot[v] < slot_start[v + 1] and remaining[edge[next_slot[v]] >> 1] == 0:
                         next_slot[v] += 1
                     if next_slot[v] == slot_start[v + 1]:
                         break

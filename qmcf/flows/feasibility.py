@@ -8,19 +8,14 @@ from qmcf._support.arithmetic import WHOLE, Decimals, decimals, digits, floats, 
 from qmcf._support.checkpoints import checkpoint
 from qmcf._support.jit import Bools, Floats, Ints, kernel
 from qmcf.flows.maxflow import route
+from qmcf.graph.connectivity import by_edge
 from qmcf.problem import Network, components_of
-from qmcf.proof.balance import (
-    BALANCE,
-    ROUNDINGS,
-    balance_of,
-    is_balanced,
-    is_whole,
-    largest_by,
-    rest_flow,
-)
+from qmcf.proof.balance import BALANCE, ROUNDINGS, balance_of, is_balanced, is_whole, largest_by, rest_flow
 from qmcf.solution import Cut
 
 NEGLIGIBLE = BALANCE / 2  # of what must pass through a node: it can keep this much and still balance
+SHARED = 0.75 * ROUNDINGS  # of its component's largest flow: the same, with room left to round the answer
+AMPLE = 1e200  # stands for an infinite bound in an exact sum, which must not overflow
 
 
 def shortfall(net: Network, inside: Bools) -> float:
@@ -28,7 +23,7 @@ def shortfall(net: Network, inside: Bools) -> float:
     leaving, entering = inside[net.tail] & ~inside[net.head], inside[net.head] & ~inside[net.tail]
     surplus = [net.supply[inside], -net.upper[leaving], net.lower[entering]]
     lack = [-net.supply[inside], net.lower[leaving], -net.upper[entering]]
-    return max(math.fsum(np.maximum(np.concatenate(terms), -1e200).tolist()) for terms in (surplus, lack))
+    return max(math.fsum(np.maximum(np.concatenate(terms), -AMPLE).tolist()) for terms in (surplus, lack))
 
 
 def balanced(net: Network) -> Network | Cut:
@@ -127,21 +122,13 @@ def _allowances(net: Network, component: Ints, lenient: bool = True) -> list[Flo
     busy = _must_pass(net) * ~is_whole(net, component)
     degree = np.bincount(net.tail, minlength=nodes) + np.bincount(net.head, minlength=nodes)
     largest = largest_by(component, busy / (degree + 1), nodes)[component]
-    own = [0 * busy, ROUNDINGS * busy, *[NEGLIGIBLE * busy] * lenient]
-    return [*own, own[-1] + 0.75 * ROUNDINGS * largest]
+    own = [share * busy for share in ((0, ROUNDINGS, NEGLIGIBLE) if lenient else (0, ROUNDINGS))]
+    return [*own, own[-1] + SHARED * largest]
 
 
-@kernel
 def _must_pass(net: Network) -> Floats:
-    """The least that passes through each node."""
-    least = np.empty(len(net.supply))
-    for v in range(len(least)):
-        least[v] = 0.5 * abs(net.supply[v])
-    for j in range(len(net.cost)):
-        forced = max(net.lower[j], -net.upper[j])
-        if forced > 0 and net.tail[j] != net.head[j]:
-            least[net.tail[j]] += 0.5 * forced
-            least[net.head[j]] += 0.5 * forced
-    for v in range(len(least)):
-        least[v] = max(least[v], abs(net.supply[v]))
-    return least
+    """The least that passes through each node: its supply, or half of that and its arcs' forced flows."""
+    arcs = np.flatnonzero(((net.lower > 0) | (net.upper < 0)) & (net.tail != net.head))
+    forced, traffic = np.maximum(net.lower[arcs], -net.upper[arcs]), np.abs(net.supply)
+    np.add.at(traffic, by_edge(net.tail[arcs], net.head[arcs]), forced.repeat(2))
+    return np.maximum(traffic / 2, np.abs(net.supply))

@@ -11,6 +11,7 @@ from qmcf.proof.certificate import arc_minimiser
 from qmcf.solution import Cycle
 
 HUGE = 1e3  # a bound this many times the flow that has to move stands for "none"
+LARGEST = 1e300  # keeps the limit finite, so that an infinite bound is always beyond it
 
 
 class Bounded(NamedTuple):
@@ -38,7 +39,7 @@ def with_finite_bounds(net: Network) -> Bounded | Cycle:
             room = np.where(cycle.directions > 0, net.upper[cycle.arcs], -net.lower[cycle.arcs]).min()
             if room == np.inf:
                 return cycle
-            limit = min(HUGE * float(room), 1e300)  # this cycle really does fill a huge bound
+            limit = min(HUGE * float(room), LARGEST)  # this cycle really does fill a huge bound
             continue
         lower, upper, widest = _nearer_bounds(net, potential, limit, scale)
         return Bounded(net._replace(lower=lower, upper=upper), directions, widest > HUGE * scale)
@@ -52,9 +53,8 @@ def _centre(net: Network, potential: Floats, limit: float, j: int) -> tuple[floa
     rest = min(max(0.0, lower), upper)
     if q == 0:
         lower, upper = rest if lower < -limit else lower, rest if upper > limit else upper
-    return arc_minimiser(
-        net.cost[j] + (potential[net.tail[j]] - potential[net.head[j]]), q, lower, upper
-    ), rest
+    reduced = net.cost[j] + (potential[net.tail[j]] - potential[net.head[j]])
+    return arc_minimiser(reduced, q, lower, upper), rest
 
 
 @kernel

@@ -20,7 +20,8 @@ def route(net: Network, flow: Floats, excess: Floats, dust: float = 0.0) -> Bool
     or a deficit exactly, and each phase lengthens the paths, so it ends whatever the rounding. Arrays of
     decimals take the same steps exactly, in plain Python.
     """
-    slot_start, neighbour, edge = adjacency(len(excess), net.tail, net.head, net.lower < net.upper)
+    usable = net.lower < net.upper
+    slot_start, neighbour, edge = adjacency(len(excess), net.tail, net.head, usable, usable)
     distance = np.empty(len(excess), np.int32)
     phase, budget = (uncompiled(_phase), PATH_WORK // 1000) if flow.dtype == object else (_phase, PATH_WORK)
     while phase(slot_start, neighbour, edge, net.lower, net.upper, flow, excess, dust, distance, budget):

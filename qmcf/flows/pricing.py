@@ -16,7 +16,10 @@ from qmcf.problem import Network, restrict
 from qmcf.proof.reach import tie_of
 from qmcf.solution import Cycle
 
-NOISE = 2 * EPSILON
+NOISE = 2 * EPSILON  # of a length and its two potentials: a gain that may be only their rounding
+BELOW_ZERO = -math.ulp(0.0)  # the margin that takes in every negative reduced cost, and no other
+TIGHT = 1e-9  # of the largest potential: far more than a repair of rounding moves any
+THOROUGH = 20 * SCANS  # for potentials that may be far from settled
 
 
 class OpenDirections:
@@ -30,25 +33,26 @@ class OpenDirections:
 
         A cycle whose gain is lost in the potentials is left for the certificate to stumble on.
         """
-        if not len(_tight_arcs(self._net, self._limit, potential, -5e-324)):
+        if not len(_tight_arcs(self._net, self._limit, potential, BELOW_ZERO)):
             return None
         edges = self._edges.negative_cycle(potential, NOISE)
-        return gainful_cycle(self._net, edges >> 1, 1 - 2 * (edges & 1))
+        arcs, directions = edges >> 1, 1 - 2 * (edges & 1)
+        cost = math.fsum((self._net.cost[arcs] * directions).tolist())
+        rounding = tie_of(restrict(self._net, arcs)).sum()
+        return Cycle(arcs, directions, cost) if cost < -rounding else None
 
     def repaired(self, potential: Floats) -> Floats:
         """Nearby potentials with a finite L. Where floats allow it, not even rounding is left to gain."""
         # Potentials that are right but for rounding move so little that only the tight arcs can object.
-        margin = 1e-9 * np.abs(potential).max(initial=0.0)
+        margin = TIGHT * np.abs(potential).max(initial=0.0)
         close, tight = potential.copy(), _tight_arcs(self._net, self._limit, potential, margin)
         if not len(tight):
             return close
-        if (
-            self._edges_of(restrict(self._net, tight)).descend(close)[0]
-            and (potential - close).max() <= margin / 2
-        ):
+        settled, _ = self._edges_of(restrict(self._net, tight)).descend(close)
+        if settled and (potential - close).max() <= margin / 2:
             return close
         close = potential.copy()
-        self._edges.descend(close, NOISE, 20 * SCANS)
+        self._edges.descend(close, NOISE, THOROUGH)
         exact = close.copy()
         return exact if self._edges.descend(exact)[0] else close
 
@@ -75,18 +79,10 @@ def _tight_arcs(net: Network, limit: float, potential: Floats, margin: float) ->
     return tight[:count]
 
 
-def gainful_cycle(net: Network, arcs: Ints, directions: Ints) -> Cycle | None:
-    """The cycle, if its cost is negative by more than the rounding of its own arcs' costs."""
-    cost = math.fsum((net.cost[arcs] * directions).tolist())
-    return Cycle(arcs, directions, cost) if cost < 0 and cost < -tie_of(net)[arcs].sum() else None
-
-
 def prices_of(net: Network, flow: Floats) -> Floats:
     """The potentials that prove an optimal flow: shortest distances at its marginal costs."""
     marginal, potential = net.cost + net.quadratic * flow, np.zeros(len(net.supply))
-    along, against = (
-        np.where(flow < net.upper, marginal, np.inf),
-        np.where(flow > net.lower, -marginal, np.inf),
-    )
-    Edges(len(potential), net.tail, net.head, along, against).descend(potential, NOISE, 20 * SCANS)
+    along = np.where(flow < net.upper, marginal, np.inf)
+    against = np.where(flow > net.lower, -marginal, np.inf)
+    Edges(len(potential), net.tail, net.head, along, against).descend(potential, NOISE, THOROUGH)
     return potential

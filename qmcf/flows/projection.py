@@ -4,8 +4,6 @@ A subgradient method calls this at its restarts, to learn how wide the gap is. T
 stand for Edmonds-Karp ("ek"), its shortest-path form ("spek"), and a minimum-norm gradient first ("mg").
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from qmcf._support.checkpoints import checkpoint
@@ -18,22 +16,23 @@ from qmcf.proof.balance import excess_of
 from qmcf.proof.certificate import minimiser, score
 
 PROJECTIONS = ("ek", "spek", "mg_ek", "mg_spek")
+DUST = 1e-15  # of the flows at hand: an excess that is only their rounding
+CANCELLED = 10  # times the dust: what may be left of a flow that was sent back
+TIES_PER_NODE = 4  # arcs that the largest eps frees: enough for a spanning tree, several times over
+RUNG = 4  # the factor between one eps and the next
 
 
 def project(net: Network, potential: Floats, kind: str, eps: float | None = None) -> Floats:
     """Make x(mu) feasible on a feasible network with finite bounds. Without `eps`, "mg" tries several."""
     relaxed = minimiser(net, potential)
     if not kind.startswith("mg_"):
-        starts: Iterator[Floats] = iter([relaxed])
+        starts = [relaxed]
     elif eps is None:
         starts = _min_norm_ladder(net, potential, relaxed)
     else:
-        starts = iter([min_norm(net, relaxed, np.flatnonzero(tie_margin(net, potential) <= eps))])
-
-    def finish(flow: Floats) -> Floats:
-        return reroute(net, potential if kind.endswith("spek") else None, flow)
-
-    return min(map(finish, starts), key=lambda flow: score(net, flow, potential).objective)
+        starts = [min_norm(net, relaxed, np.flatnonzero(tie_margin(net, potential) <= eps))]
+    flows = (reroute(net, potential if kind.endswith("spek") else None, flow) for flow in starts)
+    return min(flows, key=lambda flow: score(net, flow, potential).objective)
 
 
 def reroute(net: Network, potential: Floats | None, flow: Floats) -> Floats:
@@ -41,10 +40,10 @@ def reroute(net: Network, potential: Floats | None, flow: Floats) -> Floats:
     flow = np.clip(flow, net.lower, net.upper)
     if potential is not None:
         flow = _route_cheaply(net, potential, flow)
-    dust = 1e-15 * max(np.abs(flow).max(initial=0.0), np.abs(net.supply).max(initial=0.0))
+    dust = DUST * max(np.abs(flow).max(initial=0.0), np.abs(net.supply).max(initial=0.0))
     route(net, flow, excess_of(net, flow), dust)
     # What is left of a cancelled flow would be the largest flow of a circulation, and out of balance.
-    return np.clip(np.where(np.abs(flow) <= 10 * dust, 0.0, flow), net.lower, net.upper)
+    return np.clip(np.where(np.abs(flow) <= CANCELLED * dust, 0.0, flow), net.lower, net.upper)
 
 
 def tie_margin(net: Network, potential: Floats) -> Floats:
@@ -60,7 +59,7 @@ def min_norm(net: Network, flow: Floats, free: Ints) -> Floats:
     flow; where a cut prevents that, its arcs are final, and the two sides are levelled apart.
     """
     flow, excess = flow.copy(), excess_of(net, flow)
-    dust = 1e-15 * np.abs(excess).sum()
+    dust = DUST * np.abs(excess).sum()
     while len(free):
         part = restrict(net, free)
         component, _ = spanning_forest(len(excess), net.tail, net.head, free)
@@ -75,19 +74,19 @@ def min_norm(net: Network, flow: Floats, free: Ints) -> Floats:
     return flow
 
 
-def _min_norm_ladder(net: Network, potential: Floats, relaxed: Floats) -> Iterator[Floats]:
-    """Min-norm flows for a rising eps: those that cut the imbalance sharply, the last three at most."""
+def _min_norm_ladder(net: Network, potential: Floats, relaxed: Floats) -> list[Floats]:
+    """Min-norm flows for a rising eps: those that halve the imbalance, the last three at most."""
     margin = tie_margin(net, potential)
-    ranked = np.sort(margin[np.isfinite(margin)])[: 4 * len(potential)]
+    ranked = np.sort(margin[np.isfinite(margin)])[: TIES_PER_NODE * len(potential)]
     with np.errstate(divide="ignore"):
-        rungs = np.floor(np.log(ranked) / np.log(4))
+        rungs = np.floor(np.log(ranked) / np.log(RUNG))
     thresholds = ranked[np.append(rungs[1:] != rungs[:-1], True)] if len(ranked) else ranked
     kept, flow, norm = [relaxed], relaxed, np.linalg.norm(excess_of(net, relaxed))
     for eps in thresholds:
         flow = min_norm(net, flow, np.flatnonzero(margin <= eps))
         if (smaller := np.linalg.norm(excess_of(net, flow))) < 0.5 * norm:
             kept, norm = [*kept[-2:], flow], smaller
-    return iter(kept)
+    return kept
 
 
 def _route_cheaply(net: Network, potential: Floats, flow: Floats) -> Floats:

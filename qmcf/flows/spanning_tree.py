@@ -109,7 +109,8 @@ def nearest_tree(net: Network, flow: Floats, potential: Floats, excess: Floats) 
     It holds the shortest paths to the deficits, by reduced cost. Arcs inside their bounds come first.
     """
     nodes, one = len(excess), np.uint64(1)
-    slot_start, neighbour, edge = adjacency(nodes, net.tail, net.head, net.lower < net.upper)
+    usable = net.lower < net.upper
+    slot_start, neighbour, edge = adjacency(nodes, net.tail, net.head, usable, usable)
     order, arc = np.empty(nodes, np.uint32), np.full(nodes, ARTIFICIAL, np.int32)
     distance, key = np.full(nodes, np.inf), np.empty(nodes + 2)
     node, place = np.empty(nodes + 2, np.uint32), np.empty(nodes, np.uint32)

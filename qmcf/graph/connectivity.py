@@ -1,34 +1,43 @@
 """Adjacency lists, components and spanning forests."""
 
+from typing import Any
+
 import numpy as np
 
 from qmcf._support.jit import Bools, Ints, inline_kernel, kernel, signed
 
 
 @kernel
-def adjacency(nodes: int, tail: Ints, head: Ints, usable: Bools) -> tuple[Ints, Ints, Ints]:
-    """The usable arcs at each node: slots `slot_start[v]:slot_start[v + 1]` hold a neighbour and an edge.
+def adjacency(nodes: int, tail: Ints, head: Ints, along: Bools, against: Bools) -> tuple[Ints, Ints, Ints]:
+    """The edges out of each node: slots `slot_start[v]:slot_start[v + 1]` hold a neighbour and an edge.
 
-    Edge `2 j` walks along arc j and `2 j + 1` against it.
+    Edge `2 j` walks along arc j and `2 j + 1` against it. The last two arguments say which of them exist.
     """
     slot_start = np.zeros(nodes + 2, np.uint32)
     for j in range(len(tail)):
-        if usable[j] and tail[j] != head[j]:
+        if along[j]:
             slot_start[tail[j] + 2] += 1
+        if against[j]:
             slot_start[head[j] + 2] += 1
     for v in range(nodes):
         slot_start[v + 2] += slot_start[v + 1]
     neighbour = np.empty(slot_start[nodes + 1], np.uint32)
     edge = np.empty(slot_start[nodes + 1], np.uint32)
     for j in range(len(tail)):
-        if usable[j] and tail[j] != head[j]:
+        if along[j]:
             slot = slot_start[tail[j] + 1]
             neighbour[slot], edge[slot] = head[j], 2 * j
             slot_start[tail[j] + 1] += 1
+        if against[j]:
             slot = slot_start[head[j] + 1]
             neighbour[slot], edge[slot] = tail[j], 2 * j + 1
             slot_start[head[j] + 1] += 1
-    return slot_start, neighbour, edge
+    return slot_start[: nodes + 1], neighbour, edge
+
+
+def by_edge(along: Any, against: Any) -> Any:
+    """Two values for each arc, as one array that edges index."""
+    return np.column_stack((along, against)).ravel()
 
 
 @inline_kernel
@@ -53,11 +62,7 @@ def spanning_forest(nodes: int, tail: Ints, head: Ints, candidates: Ints) -> tup
 
     A component is named by its lowest node.
     """
-    leader = np.empty(nodes, np.int64)
-    for v in range(nodes):
-        leader[v] = v
-    chosen = np.empty(nodes, np.int64)
-    count = 0
+    leader, chosen, count = np.arange(nodes), np.empty(nodes, np.int64), 0
     for j in candidates:
         if count == nodes - 1:
             break
@@ -71,7 +76,10 @@ def spanning_forest(nodes: int, tail: Ints, head: Ints, candidates: Ints) -> tup
 
 @kernel
 def components(nodes: int, tail: Ints, head: Ints, usable: Bools) -> Ints:
-    """Each node's component under the usable arcs, named by its lowest node."""
+    """Each node's component under the usable arcs, named by its lowest node.
+
+    Listing those arcs for `spanning_forest` would take three times as long on a dense network.
+    """
     leader, parts = np.arange(nodes), nodes
     for j in range(len(tail)):
         if parts <= 1:
@@ -81,19 +89,3 @@ def components(nodes: int, tail: Ints, head: Ints, usable: Bools) -> Ints:
     for v in range(nodes):
         leader[v] = leader[leader[v]]
     return leader
-
-
-@kernel
-def is_shallow(nodes: int, tail: Ints, head: Ints, hops: int) -> bool:
-    """Whether the first arc's whole component lies within so many arcs of it."""
-    level = np.full(nodes, hops + 1, np.int32)
-    level[tail[0]] = 0
-    for hop in range(hops + 1):
-        found = False
-        for j in range(len(tail)):
-            one, other = level[tail[j]], level[head[j]]
-            if min(one, other) == hop and max(one, other) > hop:
-                level[tail[j] if one > hop else head[j]], found = hop + 1, True
-        if not found:
-            return True
-    return False

@@ -5,8 +5,10 @@ Edge `2 j` walks along arc j and `2 j + 1` against it. An edge from v to w asks 
 
 The method is Bellman and Ford's, with each pass in topological order of the edges that lose nothing, so that
 a long chain takes one pass: Goldberg and Radzik, "A heuristic improvement of the Bellman-Ford algorithm".
+Where no length is negative, `dijkstra` is quicker.
 """
 
+import heapq
 import math
 from typing import Any
 
@@ -15,18 +17,21 @@ import numpy as np
 from qmcf._support.arithmetic import decimals, digits, two_sum
 from qmcf._support.checkpoints import checkpoint
 from qmcf._support.jit import Floats, Ints, inline_kernel, kernel, uncompiled, with_checkpoints
+from qmcf.graph.connectivity import adjacency, by_edge
 
 SCANS = 20  # of each node, after which floats that still fall are creeping round a cycle by rounding
 QUICK = 5_000_000  # edges scanned, up to which a search keeps no limit waiting
+PUSH_WORK = 10  # edges that can be scanned in the time of one push on a heap
 
 
 class Edges:
     """The edges of finite length. `along` and `against` hold one length for each arc."""
 
     def __init__(self, nodes: int, tail: Ints, head: Ints, along: Floats, against: Floats) -> None:
-        self._slot_start, self._target, self._edge, self._length = _by_origin(
-            nodes, tail, head, along, against
+        self._slot_start, self._target, self._edge = adjacency(
+            nodes, tail, head, along < np.inf, against < np.inf
         )
+        self._length = by_edge(along, against)[self._edge]
 
     def descend(self, potential: Floats, noise: float = 0.0, scans: float = SCANS) -> tuple[bool, Ints]:
         """Lower the potentials in place. Give whether they settled, and a cycle's edges if one was met.
@@ -62,30 +67,34 @@ class Edges:
 
 
 @kernel
-def _by_origin(
-    nodes: int, tail: Ints, head: Ints, along: Floats, against: Floats
-) -> tuple[Ints, Ints, Ints, Floats]:
-    """Slots `slot_start[v]:slot_start[v + 1]` hold the target, number and length of each edge out of v."""
-    slot_start = np.zeros(nodes + 2, np.uint32)
-    for j in range(len(tail)):
-        if along[j] < np.inf:
-            slot_start[tail[j] + 2] += 1
-        if against[j] < np.inf:
-            slot_start[head[j] + 2] += 1
-    for v in range(nodes):
-        slot_start[v + 2] += slot_start[v + 1]
-    count = slot_start[nodes + 1]
-    target, edge, length = np.empty(count, np.uint32), np.empty(count, np.uint32), np.empty(count)
-    for j in range(len(tail)):
-        if along[j] < np.inf:
-            slot = slot_start[tail[j] + 1]
-            target[slot], edge[slot], length[slot] = head[j], 2 * j, along[j]
-            slot_start[tail[j] + 1] += 1
-        if against[j] < np.inf:
-            slot = slot_start[head[j] + 1]
-            target[slot], edge[slot], length[slot] = tail[j], 2 * j + 1, against[j]
-            slot_start[head[j] + 1] += 1
-    return slot_start, target, edge, length
+def dijkstra(
+    slot_start: Ints, target: Ints, length: Any, distance: Any, sources: Ints, radius: Any, goal: int
+) -> tuple[list[int], int]:
+    """Lower the distances in place, outwards from the sources. No length may be negative.
+
+    It stops at the node `goal`, and leaves a node at its first edge that ends beyond `radius`: with a finite
+    radius, sort each node's edges by length. Give the nodes that it touched, and its work in edges.
+    """
+    touched, work = list(sources), 0
+    heap = [(distance[v], v) for v in touched]
+    heapq.heapify(heap)
+    while heap:
+        so_far, v = heapq.heappop(heap)
+        if v == goal:
+            break
+        if so_far > distance[v]:
+            continue
+        for slot in range(slot_start[v], slot_start[v + 1]):
+            w, further = target[slot], so_far + length[slot]
+            work += 1
+            if further >= radius:
+                break
+            if further < distance[w]:
+                distance[w] = further
+                touched.append(w)
+                heapq.heappush(heap, (further, w))
+                work += PUSH_WORK
+    return touched, work
 
 
 @inline_kernel

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qmcf._support.jit import Floats, Ints, kernel
+from qmcf.graph.connectivity import adjacency
 
 _u = np.uint64  # an unsigned index skips Numba's wrap-around check
 
@@ -40,6 +41,13 @@ class Columns(NamedTuple):
         indices, data = np.empty(2 * len(tail), np.int32), np.ones(2 * len(tail))
         indices[::2], indices[1::2], data[1::2] = tail, head, -1.0
         return Columns(int(nodes), np.arange(0, len(data) + 1, 2, dtype=np.int32), indices, data, True)
+
+    def transposed(self) -> "Columns":
+        """A^T, whose columns are the rows of A."""
+        column = np.repeat(np.arange(self.columns, dtype=np.uint32), np.diff(self.indptr))
+        every = np.ones(len(column), bool)  # each entry is an arc from its row to its column
+        indptr, indices, edge = adjacency(self.rows, self.indices.view(np.uint32), column, every, ~every)
+        return Columns(self.columns, indptr.view(np.int32), indices.view(np.int32), self.data.take(edge >> 1))
 
 
 @kernel

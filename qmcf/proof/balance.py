@@ -11,6 +11,7 @@ from qmcf.problem import Network, components_of
 
 BALANCE = 1e-9  # of what passes through a node
 ROUNDINGS = 4 * EPSILON  # of the largest flow in its component
+UNDER_ONE = 0.99  # an imbalance that is surely less than one unit, whatever its sum has lost
 
 
 class Balance(NamedTuple):
@@ -60,14 +61,14 @@ def excess_of(net: Network, flow: Floats) -> Floats:
 def is_balanced(net: Network, flow: Floats, balance: Balance) -> bool:
     """Whether each node is within its allowance, and whole data is thereby proved feasible exactly."""
     local, total = _within_throughput(balance)
-    if local and total < 0.99:
+    if local and total < UNDER_ONE:
         return True
     component = components_of(net)
     off = np.abs(balance.excess) + balance.error
     largest = largest_by(component[net.tail], np.abs(flow) * (net.tail != net.head), len(component))
     if not (off <= BALANCE * balance.throughput + ROUNDINGS * largest[component]).all():
         return False
-    return total < 0.99 or _rules_out_whole_shortfalls(net, flow, balance, is_whole(net, component))
+    return total < UNDER_ONE or _rules_out_whole_shortfalls(net, flow, balance, is_whole(net, component))
 
 
 def rest_flow(net: Network) -> Floats:
@@ -99,7 +100,7 @@ def _rules_out_whole_shortfalls(net: Network, flow: Floats, balance: Balance, wh
     """
     room = np.minimum(flow - net.lower, net.upper - flow)
     total, before = (np.abs(balance.excess) + balance.error)[whole].sum(), np.inf
-    while 0.99 <= total < before:
+    while UNDER_ONE <= total < before:
         merged = components(len(whole), net.tail, net.head, room >= total).astype(np.uint32)
         # A merged supply can outgrow a float, so each node first sends its own to its leader.
         nodes = np.arange(len(whole), dtype=np.uint32)
@@ -108,7 +109,7 @@ def _rules_out_whole_shortfalls(net: Network, flow: Floats, balance: Balance, wh
         )
         left = balance_of(joined, np.append(flow, net.supply))
         total, before = (np.abs(left.excess) + left.error)[whole].sum(), total
-    return bool(total < 0.99)
+    return bool(total < UNDER_ONE)
 
 
 @kernel

@@ -23,6 +23,10 @@ from qmcf.problem import Network, Problem, network_of
 from qmcf.proof.balance import ROUNDINGS, Balance, balance_of, is_balanced
 from qmcf.proof.reach import TIE, reach_of
 
+PRICE_ROUNDING = 8 * EPSILON  # of the terms of g: a slope this small may be only the potentials' rounding
+DISTANT = 1e3  # times an arc's flow: a bound so far off turns that rounding into a visible slack
+UNSEEN = 1e-13  # of the objective: a slack too small to repay a search for nearer bounds
+
 
 @dataclass(frozen=True)
 class Certificate:
@@ -62,7 +66,7 @@ def score(net: Network, flow: Floats, potential: Floats, clamp: bool = True) -> 
     if arcs.objective_error > EPSILON * abs(objective) and math.isfinite(objective):
         objective = _exact_objective(net, flow)
     unit = max(1.0, abs(objective))
-    if arcs.distant_slack > max(1e-13 * abs(objective), 0.5 * slack) or arcs.distant_slack == math.inf:
+    if arcs.distant_slack > max(UNSEEN * abs(objective), slack / 2) or arcs.distant_slack == math.inf:
         slack = _sum_arcs(net, flow, potential, reach_of(net, flow, potential)).slack
     slack += nodes.priced_error
 
@@ -75,13 +79,12 @@ def score(net: Network, flow: Floats, potential: Floats, clamp: bool = True) -> 
     distance = math.sqrt(math.comb(len(potential), 2)) * nodes.norm2
     if arcs.margin < distance:
         distance = len(flow) * nodes.norm1
+    worth = max(nodes.priced_excess, -nodes.priced_surplus, 0.0)
     return Certificate(
         objective=objective,
         lower_bound=lower_bound,
         gap=(objective - lower_bound) / unit,
-        slackness=(slack + max(nodes.priced_excess, -nodes.priced_surplus, 0.0)) / unit
-        if slack < math.inf
-        else math.inf,
+        slackness=(slack + worth) / unit if slack < math.inf else math.inf,
         feasible=feasible,
         imbalance=nodes.worst,
         error_bound=arcs.gradient_norm * distance,
@@ -191,7 +194,7 @@ def _sum_arcs(net: Network, flow: Floats, potential: Floats, reach: Floats) -> _
             continue
         if q == 0 and abs(g) <= TIE * abs(c) and c != np.trunc(c):
             continue
-        is_rounding = abs(g) <= 8 * EPSILON * (abs(c) + abs(bend) + abs(start) + abs(end))
+        is_rounding = abs(g) <= PRICE_ROUNDING * (abs(c) + abs(bend) + abs(start) + abs(end))
         if is_rounding and len(reach) and tail[j] != head[j]:
             centre = min(max(0.0, lower[j]), upper[j]) - x
             down, up = max(down, centre - reach[tail[j]]), min(up, centre + reach[tail[j]])
@@ -199,7 +202,7 @@ def _sum_arcs(net: Network, flow: Floats, potential: Floats, reach: Floats) -> _
         if doubt > 0:
             own = max(own, _slack(g - doubt, q, down, up))
         slack += own if g == g else np.inf
-        if is_rounding and (up if g < 0 else -down) > 1e3 * abs(x):
+        if is_rounding and (up if g < 0 else -down) > DISTANT * abs(x):
             distant += own
     return _ArcSums(objective + correction, EPSILON * error, slack, distant, margin, np.sqrt(gradient))
 

@@ -15,12 +15,15 @@ import numpy as np
 
 from qmcf._support.arithmetic import EPSILON, two_sum
 from qmcf._support.jit import Floats
+from qmcf.graph.connectivity import by_edge
 from qmcf.graph.distances import Edges
 from qmcf.problem import Network, components_of
 from qmcf.proof.balance import balance_of, largest_by, rest_flow
 
 TIE = 2 * EPSILON  # of a linear arc's cost, unless that is a whole number: a reduced cost that counts as 0
 MOST_EXACT = 5000  # arcs, beyond which a doubtful cycle is not worth settling in plain Python
+ROUNDED_UP = 1 + 1e-6  # more than a plain sum of the reach can have lost
+OVERFLOWN = -1e300  # for a length that overflowed: nothing is proved through its edge
 
 
 def tie_of(net: Network) -> Floats:
@@ -34,24 +37,20 @@ def reach_of(net: Network, flow: Floats, potential: Floats) -> Floats:
     R is a power of two above twice the given flow's largest move, so that an optimal flow passes.
     """
     proper = net.tail != net.head  # a loop is a problem of its own
-    net, flow = (
-        net._replace(lower=np.where(proper, net.lower, 0), upper=np.where(proper, net.upper, 0)),
-        flow * proper,
-    )
+    net = net._replace(lower=np.where(proper, net.lower, 0), upper=np.where(proper, net.upper, 0))
     component, rest = components_of(net), rest_flow(net)
     nodes, part = len(component), component[net.tail]
     with np.errstate(all="ignore"):
-        moved = largest_by(part, np.abs(flow - rest), nodes)[part]
+        moved = largest_by(part, np.abs(flow * proper - rest), nodes)[part]
         radius = np.ldexp(2.0 * (moved > 0), np.frexp(moved)[1])
         up, down = net.upper - rest, rest - net.lower
         cycles = np.bincount(part, np.minimum(radius, np.maximum(up, down)), nodes)
         paths = np.bincount(component, np.abs(balance_of(net, rest).excess), nodes)
         along = np.where(up > radius, _marginal_below(net, 1, rest, radius), np.inf)
         against = np.where(down > radius, _marginal_below(net, -1, rest, radius), np.inf)
-        harmless = np.isfinite(potential).all() and not _may_have_negative_cycle(
-            net, along, against, potential
-        )
-    return (1 + 1e-6) * (paths + cycles)[component] if harmless else np.full(nodes, np.inf)
+        if not np.isfinite(potential).all() or _may_have_negative_cycle(net, along, against, potential):
+            return np.full(nodes, np.inf)
+    return ROUNDED_UP * (paths + cycles)[component]
 
 
 def _marginal_below(net: Network, sign: int, rest: Floats, radius: Floats) -> Floats:
@@ -70,7 +69,7 @@ def _may_have_negative_cycle(net: Network, along: Floats, against: Floats, poten
     cycle = Edges(len(potential), net.tail, net.head, *reduced).negative_cycle(0 * potential, 0.0)
     if not len(cycle):
         return False
-    if len(along) > MOST_EXACT or math.fsum(np.where(cycle & 1, against[cycle >> 1], along[cycle >> 1])) < 0:
+    if len(along) > MOST_EXACT or math.fsum(by_edge(along, against)[cycle]) < 0:
         return True
     edges = Edges(len(potential), net.tail, net.head, along, against)
     return len(edges.exact_negative_cycle(potential)) > 0
@@ -82,6 +81,5 @@ def _reduced_below(length: Floats, start: Floats, end: Floats) -> Floats:
     reduced, also_lost = two_sum(length, tension)
     total, remainder = two_sum(reduced, lost + also_lost)
     exact = (also_lost == 0) & (remainder == 0)
-    return np.where(
-        length < np.inf, np.nan_to_num(total - 4 * EPSILON * np.abs(total) * ~exact, nan=-1e300), np.inf
-    )
+    below = np.nan_to_num(total - 4 * EPSILON * np.abs(total) * ~exact, nan=OVERFLOWN)
+    return np.where(length < np.inf, below, np.inf)

@@ -1,10 +1,10 @@
 """A primal active-set method in long decimals: slow, and indifferent to how far apart the numbers lie.
 
-It finishes what floats cannot, on networks as small as `finishing.py` allows.
+It finishes what floats cannot, on networks as small as `sharpen.py` allows.
 
-The *free* arcs join each component, and the linear ones among them form a
-forest; every other arc holds its flow. A step goes towards the optimum over the free arcs, and an arc that
-meets its bound on the way stops being free. At that optimum, the arc with the most to gain becomes free.
+The *free* arcs join each component, and the linear ones among them form a forest. Every other arc holds its
+flow. A step goes towards the optimum over the free arcs, and an arc that meets its bound on the way stops
+being free. At that optimum, the arc with the most to gain becomes free.
 With linear arcs alone this is the network simplex method, so whole data gives whole flows.
 
 Nocedal and Wright, "Numerical optimization", section 16.5.
@@ -53,9 +53,8 @@ def solve_in_decimals(net: Network, feasible: Decimals) -> Outcome:
     least_flow, most_flow = min(least_flow, least_price - most_bend), max(most_flow, most_price - least_bend)
     length = most_flow - least_flow + most_price - least_price + 3 * SPARE_DIGITS
     with digits(length):
-        method = _ActiveSet(
-            net, feasible, *(Decimal(10) ** (x - SPARE_DIGITS) for x in (least_flow, least_price))
-        )
+        flow_noise, price_noise = (Decimal(10) ** (x - SPARE_DIGITS) for x in (least_flow, least_price))
+        method = _ActiveSet(net, feasible, flow_noise, price_noise)
     while True:
         yield Progress(1)
         with digits(length):
@@ -91,10 +90,8 @@ class _ActiveSet:
             if entering < 0:
                 return np.array(self.flow, object), np.array(potential, object)
             self.free.add(entering)
-            if (
-                self.quadratic[entering]
-                or forest.root[self.tail[entering]] != forest.root[self.head[entering]]
-            ):
+            joins_trees = forest.root[self.tail[entering]] != forest.root[self.head[entering]]
+            if joins_trees or self.quadratic[entering]:
                 return None
             moves = self._closed(forest, {entering: direction})
             if (progress := self._advance(moves, Decimal("inf"))).is_infinite():
@@ -112,23 +109,19 @@ class _ActiveSet:
         return Cycle(np.array(arcs), np.array([int(moves[j]) for j in arcs]), cost)
 
     def _forest(self) -> _Forest:
-        linked: list[list[int]] = [[] for _ in range(self.nodes)]
+        linked: list[list[tuple[int, int, Decimal]]] = [[] for _ in range(self.nodes)]
         for j in self.free:
             if not self.quadratic[j]:
-                linked[self.tail[j]].append(j)
-                linked[self.head[j]].append(j)
+                linked[self.tail[j]].append((j, self.head[j], self.cost[j]))
+                linked[self.head[j]].append((j, self.tail[j], -self.cost[j]))
         forest = _Forest([-1] * self.nodes, [ZERO] * self.nodes, [])
         for root in range(self.nodes):
             if forest.root[root] < 0:
                 forest.root[root], reached = root, [root]
                 for v in reached:
-                    for j in linked[v]:
-                        w = self.tail[j] + self.head[j] - v
+                    for j, w, rise in linked[v]:
                         if forest.root[w] < 0:
-                            forest.root[w] = root
-                            forest.offset[w] = forest.offset[v] + (
-                                self.cost[j] if w == self.head[j] else -self.cost[j]
-                            )
+                            forest.root[w], forest.offset[w] = root, forest.offset[v] + rise
                             forest.branches.append((w, v, j))
                             reached.append(w)
         return forest
@@ -177,10 +170,8 @@ class _ActiveSet:
             return length
         for j, move in moves.items():
             x = self.flow[j] + length * move
-            tidy = (
-                bound for bound in (self.lower[j], self.upper[j], ZERO) if abs(x - bound) <= self.flow_noise
-            )
-            self.flow[j] = next(tidy, x)
+            marks = (self.lower[j], self.upper[j], ZERO)
+            self.flow[j] = next((mark for mark in marks if abs(x - mark) <= self.flow_noise), x)
         self.free.discard(blocking)
         return length
 

@@ -5,18 +5,17 @@ depend on their differences. Optimal potentials leave room for that: a component
 an arc at a bound allows a range. Rounding then goes to whichever side of each arc costs the gap least.
 """
 
-import heapq
 from collections.abc import Iterator
 from decimal import Decimal
 
 import numpy as np
 
 from qmcf._support.arithmetic import EPSILON, Decimals, decimals, digits, floats, in_batches
-from qmcf._support.checkpoints import checkpoint
-from qmcf._support.jit import Floats, Ints
+from qmcf._support.jit import Floats, Ints, uncompiled
 from qmcf.exact.precision.refinement import exact_slopes
-from qmcf.exact.thresholds import ANCHORS
-from qmcf.graph.distances import Edges
+from qmcf.exact.thresholds import ANCHORS, ROUNDING_SHARE, TINY
+from qmcf.graph.connectivity import adjacency, by_edge
+from qmcf.graph.distances import Edges, dijkstra
 from qmcf.problem import Network, components_of
 from qmcf.proof.balance import balance_of, largest_by
 from qmcf.proof.certificate import score
@@ -29,16 +28,16 @@ def float_potentials(
     """Candidates for the proof, the most faithful first."""
     nodes, component = len(exact), components_of(net)
     unit = max(floor, abs(score(net, flow, np.zeros(nodes)).objective))
-    budget = tol * unit / (4 * max(1, len(flow)))  # of slack, for each arc
+    budget = ROUNDING_SHARE * tol * unit / max(1, len(flow))  # of slack, for each arc
     faithful = _Ranges(net, flow, exact, *np.zeros((2, len(flow))))
     for reach in (np.full(nodes, np.inf), reach_of(net, flow, floats(exact))):
         room = (np.minimum(bound, reach[net.tail]) for bound in (net.upper - flow, flow - net.lower))
-        leeway = [_leeway(net, way, budget) for way in room]
+        up, down = (_leeway(net, way, budget) for way in room)
         marginal = net.cost + net.quadratic * flow
-        edges = Edges(nodes, net.tail, net.head, marginal + leeway[0], leeway[1] - marginal)
-        for ranges in (faithful, _Ranges(net, flow, exact, *(way / 2 for way in leeway))):
-            for anchors in _anchors(net, flow, component, leeway[0] + leeway[1], budget, ranges):
-                rounded = ranges.nearest_zero(anchors)
+        edges = Edges(nodes, net.tail, net.head, marginal + up, down - marginal)
+        need = _need(net, flow, up + down, budget)
+        for ranges in (faithful, _Ranges(net, flow, exact, up / 2, down / 2)):
+            for rounded in _anchored(ranges, component, need):
                 settled = rounded.copy()
                 yield settled if edges.descend(settled)[0] else rounded
 
@@ -49,72 +48,50 @@ def _leeway(net: Network, room: Floats, budget: float) -> Floats:
     return np.where(room > 0, np.maximum(affordable, tie_of(net)), np.inf)
 
 
-def _anchors(
-    net: Network, flow: Floats, component: Ints, width: Floats, budget: float, ranges: "_Ranges"
-) -> Iterator[Ints]:
-    """In each component, the node that most needs a small potential; then the next that was left wanting."""
-    nodes = len(component)
-    need = np.abs(balance_of(net, flow).excess) / (
-        EPSILON * budget or 1.0
-    )  # the inverse of the error it can bear
-    tight = (net.tail != net.head) / np.maximum(width, 1e-300)
-    need = np.maximum(
-        need, np.maximum(largest_by(net.tail, tight, nodes), largest_by(net.head, tight, nodes))
-    )
-    need = np.maximum(need, 1e-300 * (1 + balance_of(net, flow).throughput))
-    untried = np.ones(nodes, bool)
-    anchors = np.zeros(nodes, np.int64)
+def _need(net: Network, flow: Floats, width: Floats, budget: float) -> Floats:
+    """How much each node needs a small potential: the inverse of the error that it can bear."""
+    nodes, balance = len(net.supply), balance_of(net, flow)
+    tight = (net.tail != net.head) / np.maximum(width, TINY)
+    by_arcs = np.maximum(largest_by(net.tail, tight, nodes), largest_by(net.head, tight, nodes))
+    by_imbalance = np.abs(balance.excess) / (EPSILON * budget or 1.0)
+    return np.maximum.reduce([by_arcs, by_imbalance, TINY * (1 + balance.throughput)])
+
+
+def _anchored(ranges: "_Ranges", component: Ints, need: Floats) -> Iterator[Floats]:
+    """Potentials with each component's neediest node at zero; then the next that was left wanting."""
+    untried, anchors = np.argsort(need, kind="stable"), np.zeros(len(need), np.int64)
     for _ in range(ANCHORS):
-        order = np.argsort(need, kind="stable")
-        order = order[untried[order]]
-        if not len(order):
+        if not len(untried):
             return
-        anchors[component[order]] = order
-        chosen = anchors[np.unique(component)]
-        yield chosen
-        untried &= need * EPSILON * np.abs(ranges.last) > 1
+        anchors[component[untried]] = untried
+        rounded = ranges.nearest_zero(anchors[np.unique(component)])
+        yield rounded
+        untried = untried[(need * EPSILON * np.abs(rounded) > 1)[untried]]
 
 
 class _Ranges:
     """The potentials whose tension on each arc is as good as that of `exact`, or within the given leeway."""
 
     def __init__(self, net: Network, flow: Floats, exact: Decimals, up: Floats, down: Floats) -> None:
-        self._exact = exact
-        self._out: list[list[tuple[int, Decimal]]] = [[] for _ in exact]
-        self._into: list[list[tuple[int, Decimal]]] = [[] for _ in exact]
+        self._exact, has_room = exact, (flow < net.upper, flow > net.lower)
+        self._out = adjacency(len(exact), net.tail, net.head, *has_room)
+        self._into = adjacency(len(exact), net.head, net.tail, *has_room)
         with digits():
             g = exact_slopes(net, flow, exact)
-            ways = (
-                (net.tail, net.head, in_batches(np.add, g, decimals(up)), flow < net.upper),
-                (net.head, net.tail, in_batches(np.subtract, decimals(down), g), flow > net.lower),
-            )
-            for start, end, spare, has_room in ways:
-                for v, w, length in zip(*(x[has_room].tolist() for x in (start, end, spare)), strict=True):
-                    checkpoint()
-                    self._out[v].append((w, max(length, Decimal(0))))
-                    self._into[w].append((v, max(length, Decimal(0))))
+            along = in_batches(lambda slope, leeway: np.maximum(leeway + slope, 0), g, decimals(up))
+            against = in_batches(lambda slope, leeway: np.maximum(leeway - slope, 0), g, decimals(down))
+        self._spare = by_edge(along, against)
 
     def nearest_zero(self, anchors: Ints) -> Floats:
         """With the anchors at zero, raise the nodes that must be above it; then lower what must be below."""
         with digits():
             below = np.full(len(self._exact), Decimal("inf"))
             below[anchors] = self._exact[anchors]
-            least = self._exact - _dijkstra(self._into, below)
-            shift = _dijkstra(self._out, np.maximum(least, 0) - self._exact)
-            self.last = floats(self._exact + shift)
-            return self.last
+            least = self._exact - self._distances(self._into, below)
+            return floats(self._exact + self._distances(self._out, np.maximum(least, 0) - self._exact))
 
-
-def _dijkstra(edges: list[list[tuple[int, Decimal]]], start: Decimals) -> Decimals:
-    distance = start.tolist()
-    queue = [(d, v) for v, d in enumerate(distance) if d.is_finite()]
-    heapq.heapify(queue)
-    while queue:
-        d, v = heapq.heappop(queue)
-        if d == distance[v]:
-            checkpoint()
-            for w, length in edges[v]:
-                if d + length < distance[w]:
-                    distance[w] = d + length
-                    heapq.heappush(queue, (distance[w], w))
-    return np.array(distance, object)
+    def _distances(self, edges: tuple[Ints, Ints, Ints], start: Decimals) -> Decimals:
+        slot_start, target, edge = edges
+        sources, distance, radius = np.flatnonzero(start < Decimal("inf")), start.copy(), Decimal("inf")
+        uncompiled(dijkstra)(slot_start, target, self._spare[edge], distance, sources, radius, -1)
+        return distance

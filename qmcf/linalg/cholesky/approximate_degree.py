@@ -158,9 +158,7 @@ def _bound_degrees(facts: Ints, pool: Ints, merged: Ints, pivot: int, step: int)
 def _merge_twins(facts: Ints, pool: Ints, merged: Ints, pivot: int, counters: Ints) -> None:
     """Merge those of the pivot's variables that have the same list. Equal checksums point them out."""
     begin, count = facts[pivot, START], facts[pivot, LENGTH]
-    latest, earlier = np.empty(count, np.int64), np.empty(count, np.int64)
-    for k in range(count):
-        latest[k] = NONE
+    latest, earlier = np.full(count, NONE), np.full(count, NONE)
     for k in range(count):
         v = pool[begin + k]
         if facts[v, KIND] != VARIABLE:

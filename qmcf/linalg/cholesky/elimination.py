@@ -11,6 +11,7 @@ from qmcf.linalg.cholesky.ordering import Graph, permutation, without_hubs
 
 _u = np.uint64  # an unsigned index skips Numba's wrap-around check
 QUICK_LAYOUT = 5_000_000  # rows of fronts, up to which placing them keeps no limit waiting
+FREE_ZEROS, ZERO_SHARE = 8, 0.1  # stored zeros that a wider panel repays: so many, and this share of it
 
 
 class Elimination(NamedTuple):
@@ -95,11 +96,7 @@ def supernodes(elimination: Elimination) -> tuple[Supernodes, Ints]:
         np.full_like(above, -1),
         np.empty(row_start[-1], np.int32),
     )
-    label, slots = np.empty_like(order), np.full(len(graph.indices), -1)
-    label[order] = np.arange(graph.size)
-    with_checkpoints(_place_rows, len(nodes.rows) > QUICK_LAYOUT)(
-        *graph, order, label, owner, above, row_start[:-1].copy(), nodes, slots
-    )
+    slots = with_checkpoints(_place_rows, len(nodes.rows) > QUICK_LAYOUT)(graph, order, owner, above, nodes)
     _place_updates(above, below, np.zeros_like(above), nodes)
     return nodes, slots
 
@@ -171,7 +168,7 @@ def _amalgamate(parent: Ints, counts: Ints, owner: Ints) -> None:
         if j > 0 and parent[j - 1] == j:
             added = width * (counts[j] + 1 - counts[j - 1])
             zeros += added
-            joins = added == 0 or zeros <= 8 + 0.1 * width * (counts[j] + width / 2)
+            joins = added == 0 or zeros <= FREE_ZEROS + ZERO_SHARE * width * (counts[j] + width / 2)
         if not joins:
             current, width, zeros = current + 1, 0, 0
         owner[j] = current
@@ -179,23 +176,19 @@ def _amalgamate(parent: Ints, counts: Ints, owner: Ints) -> None:
 
 
 @kernel
-def _place_rows(
-    indptr: Ints,
-    indices: Ints,
-    order: Ints,
-    label: Ints,
-    owner: Ints,
-    above: Ints,
-    filled: Ints,
-    nodes: Supernodes,
-    slots: Ints,
-) -> None:
-    """Append each row in turn to the supernodes on its paths, so that their rows come out sorted."""
+def _place_rows(graph: Graph, order: Ints, owner: Ints, above: Ints, nodes: Supernodes) -> Ints:
+    """Append each row in turn to the supernodes on its paths, so that their rows come out sorted.
+
+    Give each entry's place among the factor's values, or -1 above the diagonal.
+    """
+    indptr, indices = graph
     first, row_start, rows, panel_start, _, _, _, in_parent = nodes
+    filled, label, slots = row_start.copy(), np.full(len(order), -1), np.full(len(indices), -1)
     for i in range(len(order)):
+        label[order[i]] = i
         for p in range(indptr[order[i]], indptr[order[i] + 1]):
             j = label[indices[p]]
-            if j > i:
+            if j < 0:  # a later row
                 continue
             s, from_child = owner[j], -1
             while True:
@@ -213,6 +206,7 @@ def _place_rows(
                 if not is_new:
                     break
                 s, from_child = above[s], filled[s] - 1
+    return slots
 
 
 @kernel

@@ -20,9 +20,13 @@ from qmcf._support.threads import one_blas_thread
 from qmcf.linalg.cholesky.elimination import Elimination, Supernodes, analyse, supernodes
 
 LOST_PIVOT = 1e-15  # as a fraction of the row's diagonal entry
+ASYMMETRY = 1e-12  # of a matrix's entries in all: what rounding in the user's own products can explain
+UNSOLVED = 1e-4  # of a right-hand side: a residual too large to come from a semidefinite matrix
 QUICK_FACTOR = 1e9  # flops, up to which a factorisation keeps no limit waiting
 CLEARING = 10_000_000  # values set to zero between two checkpoints
 _OUTER, _INNER = 128, 8  # block widths, for the trailing update and for the loops written here
+_SYMMETRIC = 96  # the size of a block from which dsyrk wins; below it dgemm does, at twice the work
+_NARROW = 4  # columns, under which a panel does not repay gathering its rows
 _u = np.uint64  # an unsigned index skips Numba's wrap-around check, so that loops vectorise
 
 
@@ -43,8 +47,12 @@ _ARGUMENTS = np.append(_ARGUMENTS, np.int32(False))
 _ABANDONED = len(_ARGUMENTS) - 1  # set once nobody waits for the factor, so that its thread ends soon
 
 
+_Panels = tuple[Ints, Ints, Ints, Ints, Floats, Floats]
+"""What a solve needs: the first four fields of `Supernodes`, the values, and room for one front."""
+
+
 class DenseFactor(NamedTuple):
-    """Write entry (i, j), i > j, to `values[i + j * size]`, then call `factor_dense` with the diagonal."""
+    """Write entry (i, j), i > j, to `values[i + j * size]`, and the diagonal to `pivots`; then factor."""
 
     values: Floats
     pivots: Floats
@@ -56,10 +64,10 @@ def dense_factor(size: int) -> DenseFactor:
 
 
 @kernel
-def factor_dense(factor: DenseFactor, diagonal: Floats) -> None:
-    size = len(diagonal)
+def factor_dense(factor: DenseFactor) -> None:
+    size = len(factor.pivots)
     for j in range(size):
-        factor.values[j * (size + 1)] = factor.pivots[j] = diagonal[j]
+        factor.values[j * (size + 1)] = factor.pivots[j]
     _factor_panel(factor.values, signed(0), size, size, factor.pivots, signed(0), factor.arguments)
 
 
@@ -88,13 +96,13 @@ class SparseCholesky:
     def __init__(self, elimination: Elimination) -> None:
         self.nnz, self.flops = elimination.nnz, elimination.flops
         self.graph = elimination.graph
-        nodes, self._slots = supernodes(elimination)
-        self.values = np.zeros(nodes.panel_start[-1])
-        self.pivots = np.zeros(len(elimination.order))  # D, in elimination order
         self._order = elimination.order
-        self._layout = (*nodes[:4], self.values, np.empty(len(self.pivots)))
-        self._nodes = nodes
-        self._updates = np.empty((nodes.update_start + np.diff(nodes.row_start) ** 2).max(initial=0))
+        self._nodes, self._slots = supernodes(elimination)
+        first, row_start, rows, panel_start, update_start, *_ = self._nodes
+        self.values = np.zeros(panel_start[-1])
+        self.pivots = np.zeros(len(self._order))  # D, in elimination order
+        self._panels = (first, row_start, rows, panel_start, self.values, np.empty(len(self._order)))
+        self._updates = np.empty((update_start + np.diff(row_start) ** 2).max(initial=0))
 
     def factor(self, diagonal: Floats, off_diagonal: Floats) -> None:
         """Factor the matrix with this diagonal and these values at the entries of `graph.indices`."""
@@ -105,10 +113,8 @@ class SparseCholesky:
             self.values[first : first + CLEARING] = 0.0
         self.pivots[:] = np.take(diagonal, self._order)
         entries = np.ascontiguousarray(off_diagonal, float)
-        arguments, factor_fronts = (
-            _ARGUMENTS.copy(),
-            with_checkpoints(_factor_fronts, self.flops > QUICK_FACTOR),
-        )
+        factor_fronts = with_checkpoints(_factor_fronts, self.flops > QUICK_FACTOR)
+        arguments = _ARGUMENTS.copy()
         try:
             with one_blas_thread():
                 factor_fronts(
@@ -119,24 +125,18 @@ class SparseCholesky:
 
     def forward(self, rhs: Floats) -> Floats:
         """L^-1 rhs, in elimination order."""
-        x = rhs.take(self._order)
-        _forward(*self._layout, x)
-        return x
+        return _forward(self._panels, rhs.take(self._order))
 
     def backward(self, x: Floats) -> Floats:
         """L^-T x, in the matrix's order. Overwrites x."""
-        solution = np.empty(len(x))
-        _backward(*self._layout, x, self._order, solution)
-        return solution
+        return _backward(self._panels, x, self._order)
 
     def solve(self, rhs: Floats) -> Floats:
         """A solution of M x = rhs, if there is one."""
         rhs = np.ascontiguousarray(rhs, float)
         if rhs.shape != self.pivots.shape:
             raise InputError(f"the right-hand side has shape {rhs.shape}, not {self.pivots.shape}")
-        solution = np.empty(len(rhs))
-        _solve(*self._layout, self.pivots, self._order, rhs, solution)
-        return solution
+        return _solve(self._panels, self.pivots, self._order, rhs)
 
 
 def sparse_cholesky(matrix: Any, ordering: str | Ints = "mmd") -> SparseCholesky:
@@ -147,13 +147,13 @@ def sparse_cholesky(matrix: Any, ordering: str | Ints = "mmd") -> SparseCholesky
     matrix, (indptr, columns) = sparse.csr_array(matrix, dtype=float), factor.graph
     if not np.isfinite(matrix.data).all():
         raise InputError("the matrix has an entry that is infinite or not a number")
-    if abs(matrix - matrix.T).sum() > 1e-12 * abs(matrix).sum():
+    if abs(matrix - matrix.T).sum() > ASYMMETRY * abs(matrix).sum():
         raise InputError("the matrix is not symmetric")
     rows = np.repeat(np.arange(len(indptr) - 1), np.diff(indptr))
     factor.factor(matrix.diagonal(), matrix[rows, columns] if len(rows) else np.empty(0))
     if not factor.pivots.all():  # a pivot is also lost when it is negative, but then solves fail
         rhs = matrix @ np.random.default_rng(0).normal(size=len(factor.pivots))
-        if not abs(matrix @ factor.solve(rhs) - rhs).max() <= 1e-4 * abs(rhs).max():
+        if not abs(matrix @ factor.solve(rhs) - rhs).max() <= UNSOLVED * abs(rhs).max():
             raise InputError("the matrix is not positive semidefinite")
     return factor
 
@@ -179,7 +179,7 @@ def _subtract_product(
     beta, minus_one = base + 8 * keep, base + 16
     plain, transposed, lower = base + 24, base + 25, base + 26
     m, n, k, lda, ldc = base + 28, base + 32, base + 36, base + 40, base + 44
-    if a == b and shape[0] == shape[1] and shape[0] > 96:  # below that, dgemm wins at twice the work
+    if a == b and shape[0] == shape[1] and shape[0] > _SYMMETRIC:
         _dsyrk(lower, plain, n, k, minus_one, a, lda, beta, out, ldc)
     else:
         _dgemm(plain, transposed, m, n, k, minus_one, a, lda, b, lda, beta, out, ldc)
@@ -278,28 +278,19 @@ def _factor_fronts(
 
 
 @kernel
-def _solve(
-    first: Ints, row_start: Ints, rows: Ints, panel_start: Ints, values: Floats, front: Floats,
-    pivots: Floats, order: Ints, rhs: Floats, solution: Floats,
-) -> None:  # fmt: skip
-    x = np.empty(len(rhs))
-    for i in range(len(x)):
-        x[i] = rhs[order[i]]
-    _forward(first, row_start, rows, panel_start, values, front, x)
-    for i in range(len(x)):
-        x[i] *= pivots[i]
-    _backward(first, row_start, rows, panel_start, values, front, x, order, solution)
+def _solve(panels: _Panels, pivots: Floats, order: Ints, rhs: Floats) -> Floats:
+    """Both substitutions in one call, since on a small factor a call costs as much as either."""
+    return _backward(panels, _forward(panels, rhs[order]) * pivots, order)
 
 
 @vector_kernel
-def _forward(
-    first: Ints, row_start: Ints, rows: Ints, panel_start: Ints, values: Floats, front: Floats, x: Floats
-) -> None:
+def _forward(panels: _Panels, x: Floats) -> Floats:
+    first, row_start, rows, panel_start, values, front = panels
     for s in range(len(first) - 1):
         begin, column = first[s], panel_start[s]
         width = first[s + 1] - begin
         height, row = width + row_start[s + 1] - row_start[s], row_start[s] - width
-        if width < 4:  # too narrow to repay the gathering
+        if width < _NARROW:
             for j in range(width):
                 x[_u(begin + j)] = known = x[_u(begin + j)] * values[_u(column + j)]
                 for i in range(j + 1, height):
@@ -315,20 +306,13 @@ def _forward(
             column += height
         for i in range(width, height):
             x[_u(rows[_u(row + i)])] += front[_u(i)]
+    return x
 
 
 @vector_kernel
-def _backward(
-    first: Ints,
-    row_start: Ints,
-    rows: Ints,
-    panel_start: Ints,
-    values: Floats,
-    front: Floats,
-    x: Floats,
-    order: Ints,
-    solution: Floats,
-) -> None:
+def _backward(panels: _Panels, x: Floats, order: Ints) -> Floats:
+    first, row_start, rows, panel_start, values, front = panels
+    solution = np.empty(len(x))
     for s in range(len(first) - 2, -1, -1):
         begin, column = first[s], panel_start[s + 1]
         width = first[s + 1] - begin
@@ -342,3 +326,4 @@ def _backward(
                 total += front[_u(i)] * values[_u(column + i)]
             known = (x[_u(begin + j)] - total) * values[_u(column + j)]
             front[_u(j)] = x[_u(begin + j)] = solution[_u(order[_u(begin + j)])] = known
+    return solution

@@ -57,12 +57,28 @@ class DenseNormal(NamedTuple):
 
 @kernel
 def _factor_dense_normal(normal: DenseNormal, theta: Floats, shift: float) -> None:
-    rows, indptr, indices, data, incidence = normal.matrix
-    diagonal = np.empty(rows)
-    _assemble_dense(indptr, indices, data, incidence, theta, shift, diagonal, normal.cholesky.values)
-    for i in range(rows):
+    size, indptr, indices, data, incidence = normal.matrix
+    lower, diagonal, _ = normal.cholesky
+    for j in range(size):
+        diagonal[j] = shift
+        for i in range(j, size):
+            lower[_u(j * size + i)] = 0.0
+    for j in range(len(theta)):
+        if incidence:
+            i, k, weight = indices[_u(2 * j)], indices[_u(2 * j + 1)], theta[j]
+            diagonal[_u(i)] += weight
+            diagonal[_u(k)] += weight
+            lower[_u(i * size + k if i < k else k * size + i)] -= weight
+            continue
+        for p in range(indptr[j], indptr[j + 1]):
+            i, weight = indices[_u(p)], theta[j] * data[_u(p)]
+            diagonal[_u(i)] += weight * data[_u(p)]
+            for q in range(indptr[j], p):
+                k = indices[_u(q)]
+                lower[_u(i * size + k if i < k else k * size + i)] += weight * data[_u(q)]
+    for i in range(size):
         diagonal[i] *= _LIFT
-    factor_dense(normal.cholesky, diagonal)
+    factor_dense(normal.cholesky)
 
 
 @kernel
@@ -92,14 +108,12 @@ class SparseNormal:
         self.effort = _effort(matrix, self.flops, self.nnz)
         self.matrix, self.cholesky = matrix, SparseCholesky(elimination)
         checkpoint()
-        self._rows = _by_rows(matrix)
-        self._diagonal, self._entries = np.empty(matrix.rows), np.empty(len(elimination.graph.indices))
+        self._transposed = matrix.transposed()
 
     def factor(self, theta: Floats, shift: float) -> None:
-        graph, work = self.cholesky.graph, np.zeros(self.matrix.rows)
-        _assemble_sparse(*self.matrix[1:4], *self._rows, *graph, theta, work, self._diagonal, self._entries)
+        diagonal, entries = _assemble(self.matrix, self._transposed, self.cholesky.graph, theta)
         checkpoint()
-        self.cholesky.factor(_LIFT * self._diagonal + shift, self._entries)
+        self.cholesky.factor(_LIFT * diagonal + shift, entries)
 
     def solve(self, rhs: Floats) -> Floats:
         checkpoint()
@@ -110,35 +124,16 @@ def normal_graph(matrix: Columns) -> Graph:
     """The pattern of A A^T: two rows are neighbours if they share a column."""
     most = min(np.square(np.diff(matrix.indptr), dtype=float).sum(), matrix.rows**2, 2**31 - 1)
     indptr, indices = np.zeros(matrix.rows + 1, np.int32), np.empty(int(most), np.int32)
-    row_start, columns, _ = _by_rows(matrix)
-    if not _link_rows(*matrix[1:3], row_start, columns, np.full(matrix.rows, -1), indptr, indices):
+    if not _link_rows(matrix, matrix.transposed(), np.full(matrix.rows, -1), indptr, indices):
         raise MemoryError("the normal equations have over 2**31 nonzeros")
     return Graph(indptr, indices[: indptr[-1]].copy())
 
 
-def _by_rows(matrix: Columns) -> tuple[Ints, Ints, Floats]:
-    """The same matrix as compressed rows."""
-    row_start = np.append(0, np.cumsum(np.bincount(matrix.indices, minlength=matrix.rows)))
-    columns, values = np.empty_like(matrix.indices), np.empty_like(matrix.data)
-    _transpose(*matrix[1:4], row_start.copy(), columns, values)
-    return row_start, columns, values
-
-
 @kernel
-def _transpose(
-    indptr: Ints, indices: Ints, data: Floats, filled: Ints, columns: Ints, values: Floats
-) -> None:
-    for j in range(len(indptr) - 1):
-        for p in range(indptr[j], indptr[j + 1]):
-            place = filled[indices[p]]
-            filled[indices[p]] += 1
-            columns[place], values[place] = j, data[p]
-
-
-@kernel
-def _link_rows(
-    indptr: Ints, indices: Ints, row_start: Ints, columns: Ints, linked: Ints, starts: Ints, neighbours: Ints
-) -> bool:
+def _link_rows(matrix: Columns, transposed: Columns, linked: Ints, starts: Ints, neighbours: Ints) -> bool:
+    """List each row's neighbours, and say whether they fit. `linked` is the last row to list each."""
+    _, indptr, indices, _, _ = matrix
+    _, row_start, columns, _, _ = transposed
     count = 0
     for i in range(len(linked)):
         linked[i] = i
@@ -156,20 +151,12 @@ def _link_rows(
 
 
 @kernel
-def _assemble_sparse(
-    indptr: Ints,
-    indices: Ints,
-    data: Floats,
-    row_start: Ints,
-    columns: Ints,
-    values: Floats,
-    starts: Ints,
-    neighbours: Ints,
-    theta: Floats,
-    work: Floats,
-    diagonal: Floats,
-    entries: Floats,
-) -> None:
+def _assemble(matrix: Columns, transposed: Columns, graph: Graph, theta: Floats) -> tuple[Floats, Floats]:
+    """The diagonal of A diag(theta) A^T, and its entries at `graph.indices`."""
+    rows, indptr, indices, data, _ = matrix
+    _, row_start, columns, values, _ = transposed
+    starts, neighbours = graph
+    work, diagonal, entries = np.zeros(rows), np.empty(rows), np.empty(len(neighbours))
     for i in range(len(diagonal)):
         for q in range(row_start[i], row_start[i + 1]):
             j = columns[_u(q)]
@@ -180,34 +167,4 @@ def _assemble_sparse(
         for p in range(starts[i], starts[i + 1]):
             k = _u(neighbours[_u(p)])
             entries[_u(p)], work[k] = work[k], 0.0
-
-
-@kernel
-def _assemble_dense(
-    indptr: Ints,
-    indices: Ints,
-    data: Floats,
-    incidence: bool,
-    theta: Floats,
-    shift: float,
-    diagonal: Floats,
-    lower: Floats,
-) -> None:
-    size = len(diagonal)
-    for j in range(size):
-        diagonal[j] = shift
-        for i in range(j, size):
-            lower[_u(j * size + i)] = 0.0
-    for j in range(len(theta)):
-        if incidence:
-            i, k, weight = indices[_u(2 * j)], indices[_u(2 * j + 1)], theta[j]
-            diagonal[_u(i)] += weight
-            diagonal[_u(k)] += weight
-            lower[_u(i * size + k if i < k else k * size + i)] -= weight
-            continue
-        for p in range(indptr[j], indptr[j + 1]):
-            i, weight = indices[_u(p)], theta[j] * data[_u(p)]
-            diagonal[_u(i)] += weight * data[_u(p)]
-            for q in range(indptr[j], p):
-                k = indices[_u(q)]
-                lower[_u(i * size + k if i < k else k * size + i)] += weight * data[_u(q)]
+    return diagonal, entries

@@ -13,13 +13,17 @@ from qmcf._support.jit import Bools, Floats, kernel
 from qmcf.linalg.cholesky.normal import SparseNormal
 from qmcf.linalg.columns import Columns
 
+LONG = 200  # entries in a column, under which the block that it fills is cheap to factor
+SHORT, OVER_MEDIAN = 40, 5  # a column is ordinary up to so many entries, or so many times the median
+MOST, ROWS_FOR_EACH = 200, 10  # dense columns, since the update's cost grows with their square
+
 
 def dense_columns(matrix: Columns) -> Bools:
     """The few columns far longer than the rest, if one of them would make a large dense block."""
     lengths = np.diff(matrix.indptr)
-    if lengths.max(initial=0) >= 200:
-        shortest = max(40, 5 * np.median(lengths))
-        most = min(200, matrix.rows // 10, len(lengths) - 1)  # the update's cost grows with their square
+    if lengths.max(initial=0) >= LONG:
+        shortest = max(SHORT, OVER_MEDIAN * np.median(lengths))
+        most = min(MOST, matrix.rows // ROWS_FOR_EACH, len(lengths) - 1)
         cut = max(shortest, np.sort(lengths)[-most - 1])
         if lengths.max() >= 2 * cut:
             return lengths > cut

@@ -17,6 +17,7 @@ from qmcf._support.jit import Ints, kernel
 
 _u = np.uint64  # an unsigned index skips Numba's wrap-around check
 QUICK_ORDERING = 50_000  # entries, up to which minimum degree keeps no limit waiting
+LEAST_HUB, HUB_FACTOR = 500, 10  # a hub has more neighbours than that, and than this times the nodes' root
 
 
 class Graph(NamedTuple):
@@ -41,9 +42,8 @@ class Graph(NamedTuple):
             raise InputError(f"an ordering needs a square matrix, not one of shape {shape}")
         pattern = sparse.csr_array(matrix).astype(bool)
         pattern = pattern + pattern.T
-        return Graph(pattern.indptr.astype(np.int32), pattern.indices.astype(np.int32)).induced(
-            np.arange(shape[0])
-        )
+        with_diagonal = Graph(pattern.indptr.astype(np.int32), pattern.indices.astype(np.int32))
+        return with_diagonal.induced(np.arange(shape[0]))
 
     def induced(self, nodes: Ints) -> "Graph":
         """The subgraph on `nodes`, numbered in that order."""
@@ -104,7 +104,7 @@ def without_hubs(graph: Graph) -> tuple[Graph, Ints, Ints]:
 
     A hub is eliminated last in any case, and updating its degree would take quadratic time.
     """
-    is_hub = np.diff(graph.indptr) > max(500, 10 * np.sqrt(graph.size))
+    is_hub = np.diff(graph.indptr) > max(LEAST_HUB, HUB_FACTOR * np.sqrt(graph.size))
     others = np.flatnonzero(~is_hub)
     return graph.induced(others) if is_hub.any() else graph, others, np.flatnonzero(is_hub)
 
