@@ -55,10 +55,8 @@ def _subtract_detours(
             radius = max(radius, price[arcs[stop]])
             stop += 1
         only_target = tail[arcs[done]] if stop == done + 1 else -1
-        distance[source] = 0.0
-        reached, scanned = dijkstra(
-            first_edge, end, length, distance, heads[done : done + 1], radius, only_target
-        )
+        distance[source], sources = 0.0, heads[done : done + 1]
+        reached, scanned = dijkstra(first_edge, end, length, distance, sources, radius, only_target)
         for j in arcs[done:stop]:
             price[j] = max(price[j] - distance[tail[j]], 0.0)
         for v in reached:

@@ -61,7 +61,10 @@ def _centre(net: Network, potential: Floats, limit: float, j: int) -> tuple[floa
 def _nearer_bounds(
     net: Network, potential: Floats, limit: float, scale: float
 ) -> tuple[Floats, Floats, float]:
-    """The new bounds, and the largest of them."""
+    """The new bounds, and the largest of them.
+
+    At zero potentials, an arc with no gain and a lower bound of 0 has its centre there. Most arcs are such.
+    """
     excess, moves_lower, plain = net.supply.copy(), False, not potential.any()
     for j in range(len(net.cost)):
         moves_lower |= net.lower[j] < -limit

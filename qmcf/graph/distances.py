@@ -28,9 +28,8 @@ class Edges:
     """The edges of finite length. `along` and `against` hold one length for each arc."""
 
     def __init__(self, nodes: int, tail: Ints, head: Ints, along: Floats, against: Floats) -> None:
-        self._slot_start, self._target, self._edge = adjacency(
-            nodes, tail, head, along < np.inf, against < np.inf
-        )
+        is_finite = along < np.inf, against < np.inf
+        self._slot_start, self._target, self._edge = adjacency(nodes, tail, head, *is_finite)
         self._length = by_edge(along, against)[self._edge]
 
     def descend(self, potential: Floats, noise: float = 0.0, scans: float = SCANS) -> tuple[bool, Ints]:

@@ -51,6 +51,7 @@ def solve_in_decimals(net: Network, feasible: Decimals) -> Outcome:
     least_bend, most_bend = _decades(net.quadratic)
     least_price, most_price = min(least_cost, least_bend + least_flow), max(most_cost, most_bend + most_flow)
     least_flow, most_flow = min(least_flow, least_price - most_bend), max(most_flow, most_price - least_bend)
+    # A flow times a price spans both ranges. Each has spare digits below it, and as many guard the noise.
     length = most_flow - least_flow + most_price - least_price + 3 * SPARE_DIGITS
     with digits(length):
         flow_noise, price_noise = (Decimal(10) ** (x - SPARE_DIGITS) for x in (least_flow, least_price))
