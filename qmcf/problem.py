@@ -247,6 +247,11 @@ def problem_of(net: Network) -> Problem:
     return problem
 
 
+def joined(net: Network, more: Network) -> Network:
+    """The network with the arcs of another after its own."""
+    return Network._make(map(np.append, net, more))._replace(supply=net.supply)
+
+
 def restrict(net: Network, arcs: Ints | Bools) -> Network:
     """The same nodes and supplies with only these arcs."""
     tail, head, supply, *data = net

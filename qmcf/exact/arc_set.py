@@ -1,11 +1,9 @@
 """The arcs of a working set, and the passes over the whole network that choose more."""
 
-from typing import Any
-
 import numpy as np
 
 from qmcf._support.jit import Bools, Floats, Ints, kernel
-from qmcf.problem import Network, restrict
+from qmcf.problem import Network, joined, restrict
 
 
 class ArcSet:
@@ -29,8 +27,8 @@ class ArcSet:
         return self._append(added)
 
     def _append(self, added: Ints) -> Ints:
-        joined: Any = map(np.append, self.net, restrict(self.whole, added.astype(np.intp)))
-        self.arcs, self.net = np.append(self.arcs, added), Network(*joined)._replace(supply=self.net.supply)
+        self.arcs = np.append(self.arcs, added)
+        self.net = joined(self.net, restrict(self.whole, added.astype(np.intp)))
         return added
 
     def outside(self, potential: Floats, below: float) -> Ints:

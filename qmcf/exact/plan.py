@@ -47,17 +47,11 @@ def shape_of(net: Network, start: Point) -> Shape:
     arcs, two_sided = len(net.cost), 0.0
     if arcs > FEW_ARCS:
         some = np.random.default_rng(0).integers(arcs, size=LOOKED_AT)
-        two_sided = float(
-            np.mean(
-                (net.supply[net.tail[some]] >= 0)
-                & (net.supply[net.head[some]] <= 0)
-                & (net.supply[net.tail[some]] > net.supply[net.head[some]])
-            )
-        )
+        given, taken = net.supply[net.tail[some]], net.supply[net.head[some]]
+        two_sided = float(np.mean((given >= 0) & (taken <= 0) & (given > taken)))
     linear_arcs = arcs - int(np.count_nonzero(net.quadratic != 0)) if has_nonzero(net.quadratic) else arcs
-    return Shape(
-        arcs, len(net.supply), linear_arcs, two_sided, start.potential is not None, start.flow is not None
-    )
+    has_potentials, has_flow = (known is not None for known in start)
+    return Shape(arcs, len(net.supply), linear_arcs, two_sided, has_potentials, has_flow)
 
 
 def plan(shape: Shape, choice: Choice, is_whole: bool = True) -> list[Stage]:
@@ -97,26 +91,21 @@ def _linear(shape: Shape) -> list[Stage]:
     if shape.has_flow:
         return [Stage("simplex", "the problem is linear, and there is a flow to start from", linear.simplex)]
     if shape.has_potentials and shape.arcs > FEW_ARCS / 10:
-        return [
-            Stage(
-                "cost scaling", "the problem is linear, and its prices are roughly known", linear.cost_scaling
-            )
-        ]
+        reason = "the problem is linear, and its prices are roughly known"
+        return [Stage("cost scaling", reason, linear.cost_scaling)]
     if shape.arcs <= FEW_ARCS:
         return [Stage("simplex", "the problem is linear and small", linear.simplex)]
-    race = Stage("race", "of simplex and cost scaling, this took less work", linear.simplex_or_scaling)
+    last = Stage("simplex", "the problem is linear", linear.simplex_then_scaling)
     if shape.arcs >= DENSE * shape.nodes:
-        return [race]
+        return [last]
     reason = "the problem is linear and sparse, so each supply may find a demand nearby"
-    return [Stage("shortest paths", reason, linear.shortest_paths), race]
+    return [Stage("shortest paths", reason, linear.shortest_paths), last]
 
 
 def _quadratic(shape: Shape) -> list[Stage]:
     if shape.linear_arcs > min(FEW_LINEAR * shape.arcs, shape.nodes):
         return [Stage("ipm", "linear and quadratic arcs mix", interior_point)]
     return [
-        Stage(
-            "newton", "few arcs are linear, if any, so a few steps with no factorisation may do", easy_newton
-        ),
+        Stage("newton", "few arcs are linear, if any, so a few cheap steps may do", easy_newton),
         Stage("ipm", "Newton's method did not find it easy", interior_point),
     ]

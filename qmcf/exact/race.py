@@ -8,35 +8,33 @@ import contextvars
 import heapq
 import queue
 import threading
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 from qmcf._support.checkpoints import WAKE, checkpoint, watched
-from qmcf.method import Began, Candidate, Progress, Step, Steps
+from qmcf.method import Candidate, Progress, Step, Steps
 
 
 class _Abandoned(Exception):
     pass
 
 
-def race(methods: dict[str, Steps]) -> Steps:
-    """The first to have a candidate goes on alone, under its name."""
+def race(*methods: Steps) -> Generator[Step, None, tuple[Steps, Candidate]]:
+    """Give the first method to have a candidate, and that candidate. Only the winner can go on afterwards."""
     is_over = threading.Event()
     try:
-        lanes = [_lane(name, steps, is_over) for name, steps in methods.items()]
-        for _, name, step in heapq.merge(*lanes, key=lambda entry: entry[0]):
+        lanes = [_lane(steps, is_over) for steps in methods]
+        for _, steps, step in heapq.merge(*lanes, key=lambda entry: entry[0]):
             if isinstance(step, Candidate):
-                is_over.set()
-                yield Began(name)
-                yield step
-                return (yield from methods[name])
+                return steps, step
             yield step
+        raise AssertionError("one method of a race must end with a candidate")
     finally:
         is_over.set()
 
 
-def _lane(name: str, steps: Steps, is_over: threading.Event) -> Iterator[tuple[int, str, Step]]:
+def _lane(steps: Steps, is_over: threading.Event) -> Iterator[tuple[int, Steps, Step]]:
     """Start a thread that takes these steps, up to the first candidate. Give each with the work up to it."""
-    arrived: queue.SimpleQueue[Step | BaseException] = queue.SimpleQueue()
+    arrived: queue.SimpleQueue[Step | BaseException | None] = queue.SimpleQueue()
 
     def check() -> None:
         if is_over.is_set():
@@ -45,14 +43,14 @@ def _lane(name: str, steps: Steps, is_over: threading.Event) -> Iterator[tuple[i
     def run() -> None:
         try:
             with watched(check):
-                while not isinstance(step := next(steps), Candidate):
+                while (step := next(steps, None)) and not isinstance(step, Candidate):
                     arrived.put(step)
                     check()
             arrived.put(step)
         except BaseException as error:
             arrived.put(error)
 
-    def in_order() -> Iterator[tuple[int, str, Step]]:
+    def in_order() -> Iterator[tuple[int, Steps, Step]]:
         work = 0
         while True:
             try:
@@ -62,8 +60,10 @@ def _lane(name: str, steps: Steps, is_over: threading.Event) -> Iterator[tuple[i
                 continue
             if isinstance(step, BaseException):
                 raise step
+            if step is None:
+                return
             work += step.work if isinstance(step, Progress) else 0
-            yield work, name, step
+            yield work, steps, step
 
     threading.Thread(target=contextvars.copy_context().run, args=(run,)).start()
     return in_order()

@@ -31,9 +31,7 @@ PASS_WORK = 50  # for each arc, before which simplex does not stop to work out L
 LOOK_PASSES = 2  # over the arcs, between two looks at the progress of shortest paths
 LOCAL_PASSES = 32  # within which they end where supplies find demands nearby; simplex takes about as long
 PHASE_FACTOR = 16  # by which each phase of cost scaling divides eps
-PRICE_DIGITS = 2**13  # a typical cost over the eps from which simplex may be quicker at what is left
 GUESS_MARGIN = 4  # the eps that guessed potentials are taken to meet, over their typical reduced cost
-GUESS_DIGITS = 2**6  # the same from guessed potentials, which leave far less to do
 
 # Working set
 ROUNDS = 30  # after which the whole network is the quicker way
@@ -61,9 +59,7 @@ CG_ITERATIONS = 60  # beyond these, diagonal CG yields to the network's own solv
 CG_TOLERANCE = 0.03  # the roughest that still gives a useful direction
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 3e-3, 1e-4, 1e3  # the curvature that arcs at a bound lend
 SHORT_STEP, FULL_STEP = 0.3, 0.9  # lengths under which the damping triples, and over which it falls tenfold
-POLISH_SMOOTHING = (
-    1e-6  # of a typical curvature: enough to give a linear arc a step, and too little to move it
-)
+POLISH_SMOOTHING = 1e-6  # of a typical curvature: enough to give a linear arc a step, too little to move it
 FLAT = 1e-3  # of a typical curvature: an arc with less is smoothed like a linear one
 ROUND_STEPS = 100  # before the proximal term moves, balanced or not
 QUICK_ROUND = 15  # steps, under which the smoothing falls tenfold rather than threefold
@@ -76,10 +72,8 @@ LAST_RESORT = 1e-11  # the gap from which the path's own point is offered, thoug
 SPENT_GAP = 1e-18  # under which floats have nothing more to give
 UNBALANCED = 1e-3  # of the first imbalance: still this much may mean that there is no feasible flow
 SETTLED = 1e-9  # of the first imbalance: under this, only the gap counts as progress
-FIRST_LOOK, LAST_LOOK = (
-    3,
-    20,
-)  # iterations, after which a cut is sought: if large by the prices, if small by max flow
+FIRST_LOOK = 3  # iterations, from which a large problem's prices are searched for a cut
+LAST_LOOK = 20  # iterations, after which a small problem gets a max flow
 PATIENCE, WARM_PATIENCE = 25, 4  # iterations without progress, from a cold start and from a warm one
 PROGRESS = 0.9  # a measure must fall to this share of its least so far
 
@@ -88,24 +82,12 @@ FLOOR = 2.0**-10  # of a typical flow at an ordinary price: a smaller objective 
 WIDE = 1e10  # a spread of costs or of flows that one solve in floats seldom resolves
 GULF = 20  # powers of two with no arc's price among them, above which the arcs are penalties
 STRAY_PRICES = 0.05  # the share of the arcs that may be cheaper than an ordinary one
-HIDING, DROWNING = (
-    1e6,
-    1e9,
-)  # spreads of prices, from which the gap can hide the ordinary arcs partly, and wholly
+HIDING, DROWNING = 1e6, 1e9  # spreads of prices, from which the gap hides ordinary arcs partly, and wholly
 HIDDEN, RESOLVED = 1e-3, 1e-7  # of an ordinary price: the gain that may be left in those two cases
 RESOLUTION = 1e-12  # of the largest flow: how far a solve in floats may misplace one
 IDLE_SOLVES = 4  # of refinement without progress, after which it gives up
-MARKS = (
-    0.1,
-    0.3,
-    0.6,
-    1.2,
-    3,
-)  # of the largest gain: slopes at which refinement cuts an arc, finest near zero
-STEPS = (
-    0.05,
-    16,
-)  # the same from its present slope: a short piece that prices it well, and the furthest move
+MARKS = 0.1, 0.3, 0.6, 1.2, 3  # of the largest gain: slopes at which refinement cuts an arc, finest near zero
+STEPS = 0.05, 16  # the same from its present slope: a short piece that prices it well, and the furthest move
 QUICK_DECIMALS = 150  # arcs, up to which decimals are as quick as repeated solves in floats
 SLOW_DECIMALS = 5_000  # arcs, beyond which decimals would take many minutes
 ANCHORS = 6  # nodes of each component that are tried at a potential of zero

@@ -1,16 +1,16 @@
-"""Network simplex for linear costs and finite bounds (Ahuja, Magnanti and Orlin, "Network flows", chapter
-11).
+"""Network simplex for linear costs and finite bounds.
 
 It solves most linear problems, and routes the imbalance in the "spek" projections.
 
 Costs are scaled to 64-bit integers, so potentials are exact, and with the strongly feasible trees of
 `spanning_tree.py` no basis repeats, whatever the data. If the scaling drops digits that matter, the same tree
 goes on with the reduced costs in their place.
+
+Ahuja, Magnanti and Orlin, "Network flows", chapter 11.
 """
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
@@ -18,16 +18,11 @@ from qmcf._support.arithmetic import EPSILON
 from qmcf._support.jit import Floats, Ints, inline_kernel, kernel, signed
 from qmcf.flows import spanning_tree
 from qmcf.flows.spanning_tree import ARTIFICIAL, Tree
-from qmcf.problem import Network
+from qmcf.problem import Network, joined, restrict
 from qmcf.proof.balance import excess_of
 
 AT_LOWER, AT_UPPER, IDLE = 1, -1, 0  # an idle arc is in the tree, or fixed
-PIVOT, PRICING, CLIMBING, SHIFTING = (
-    150,
-    5,
-    4,
-    3,
-)  # work, in about nanoseconds: a pivot, and each arc or node in it
+PIVOT, PRICING, CLIMBING, SHIFTING = 150, 5, 4, 3  # work, in about nanoseconds: a pivot, and each step in it
 SLICE = 50_000_000  # work between two looks at the clock
 PENALTY = 2**60  # for an artificial arc: above the cost of any path
 SCALINGS = 12  # each of which gains about ten digits
@@ -52,23 +47,41 @@ class Simplex:
         potential: Floats | None = None,
         basis: Basis | None = None,
     ) -> None:
-        self._net = net
+        self._given = self._net = net
+        self._loose = np.zeros(0, np.intp)
         self.work = 0
         self.shortfall = 0.0
         """At the end, the norm of what no flow could route."""
         if basis is not None:
             state, tree = basis
-            arrays: Any = map(np.copy, tree)
             added = np.where(net.lower[len(state) :] == 0, AT_LOWER, AT_UPPER).astype(np.int8)
-            self._state, self._tree = np.append(state, added), Tree(*arrays)
+            self._state, self._tree = np.append(state, added), Tree._make(map(np.copy, tree))
         elif flow is None or potential is None:
             self._state, self._tree = _cold_start(net)
         else:
-            self._state, self._tree = _warm_start(net, flow, potential)
+            flow = np.clip(flow, net.lower, net.upper)
+            order, arc = spanning_tree.nearest_tree(net, flow, potential, excess_of(net, flow))
+            flow = self._split_loose_arcs(flow, arc[arc != ARTIFICIAL])
+            self._state, self._tree = _warm_start(self._net, flow, order, arc)
+
+    def _split_loose_arcs(self, flow: Floats, in_tree: Ints) -> Floats:
+        """Outside the tree an arc must be at a bound, but moving it there would undo much of the start.
+
+        So it is made to end at its flow, and an empty arc beside it gets the rest of its room.
+        """
+        net = self._net
+        is_loose = (net.lower < flow) & (flow < net.upper)
+        is_loose[in_tree] = False
+        self._loose = loose = np.flatnonzero(is_loose)
+        if len(loose):
+            rest = restrict(net, loose)._replace(lower=0 * flow[loose], upper=net.upper[loose] - flow[loose])
+            self._net, flow = joined(net, rest), np.append(flow, rest.lower)
+            self._net.upper[loose] = flow[loose]
+        return flow
 
     @property
-    def basis(self) -> Basis:
-        return self._state, self._tree
+    def basis(self) -> Basis | None:
+        return None if len(self._loose) else (self._state, self._tree)
 
     def pivots(
         self, most: int = 2**40, budget: Callable[[int], int] = lambda _: SLICE
@@ -94,8 +107,17 @@ class Simplex:
             cost = np.clip(cost, -worst * nodes, worst * nodes)
 
     def flow(self) -> Floats:
-        """The basic flow, computed afresh from the data."""
-        return _basic_flow(self._net, self._state, self._tree)
+        """The flow, computed afresh from the data."""
+        flow, arcs, loose = (
+            _basic_flow(self._net, self._state, self._tree),
+            len(self._given.cost),
+            self._loose,
+        )
+        if len(loose):
+            room, upper = self._net.upper - flow, self._given.upper[loose]
+            is_full = room[loose] + room[arcs:] == 0
+            flow[loose] = np.where(is_full, upper, np.minimum(flow[loose] + flow[arcs:], upper))
+        return flow[:arcs]
 
     def potential(self) -> Floats:
         return spanning_tree.potential_of(self._tree, self._net.cost)
@@ -116,15 +138,8 @@ def _cold_start(net: Network) -> tuple[Ints, Tree]:
 
 
 @kernel
-def _warm_start(net: Network, near: Floats, potential: Floats) -> tuple[Ints, Tree]:
-    flow = np.minimum(np.maximum(near, net.lower), net.upper)
-    order, arc = spanning_tree.nearest_tree(net, flow, potential, excess_of(net, flow))
-    in_tree, state = np.zeros(len(flow) + 1, np.bool_), np.empty(len(flow), np.int8)
-    for j in arc:
-        in_tree[j] = True
-    for j in range(len(flow)):
-        if not in_tree[j]:
-            flow[j] = net.lower[j] if flow[j] - net.lower[j] <= net.upper[j] - flow[j] else net.upper[j]
+def _warm_start(net: Network, flow: Floats, order: Ints, arc: Ints) -> tuple[Ints, Tree]:
+    state = np.empty(len(flow), np.int8)
     tree = spanning_tree.grow(net, order, arc, flow, excess_of(net, flow))
     for j in range(len(flow)):
         state[j] = IDLE if net.lower[j] == net.upper[j] else AT_UPPER if flow[j] == net.upper[j] else AT_LOWER

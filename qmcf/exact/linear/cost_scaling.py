@@ -3,7 +3,7 @@
 A flow is eps-optimal if no edge with room has a reduced cost below -eps. Each phase divides eps, fills the
 edges that now gain too much, and pushes the excess that this makes along edges that gain, lowering a node's
 price when it has none. It moves flow in bulk, where simplex moves one arc at a time, but its last phases
-are slow. So simplex finishes, which also makes the flow basic and the potentials exact.
+are slow. So simplex finishes, which also makes the potentials exact.
 
 Goldberg, "An efficient implementation of a scaling minimum-cost flow algorithm".
 """
@@ -103,10 +103,11 @@ def _update_prices(graph: Residual, queue: _Queue, eps: int) -> None:
         waiting, queued = waiting - (excess[v] > 0), queued - 1
         for slot in range(start[v], start[v + 1]):
             w = target[slot]
-            if rank[w] > level and room[reverse[slot]] > 0:
+            if rank[w] > level:
                 reduced = price[w] - price[v] - cost[slot]
                 further = level if reduced < 0 else min(level + 1 + signed(reduced * inverse), deepest)
-                if further < rank[w]:
+                # The reverse edge lies far off in memory, so its room is looked at last.
+                if further < rank[w] and reduced >= -eps and room[reverse[slot]] > 0:
                     if rank[w] <= deepest:
                         before[after[w]] = before[w]
                         if before[w] < 0:

@@ -1,72 +1,68 @@
-"""The linear methods. Each ends in a basic flow or in whole numbers, so whole data gives whole flows."""
+"""The linear methods. They only add and subtract amounts, so whole data gives whole flows."""
 
-import math
-from collections.abc import Generator
 from functools import partial
 
 import numpy as np
 
+from qmcf._support.jit import Floats
 from qmcf.exact import thresholds as t
 from qmcf.exact.linear.cost_scaling import CostScaling
 from qmcf.exact.linear.residual import WholeNetwork
 from qmcf.exact.linear.shortest_paths import searches
 from qmcf.exact.race import race
 from qmcf.flows.simplex import Simplex
-from qmcf.method import Began, Candidate, Doubt, Point, Progress, Start, Step, Steps
+from qmcf.method import Began, Candidate, Doubt, Point, Progress, Start, Steps
 from qmcf.problem import Network
 from qmcf.proof.balance import BALANCE
 from qmcf.proof.certificate import dual_value
 
 
-def simplex(net: Network, start: Start, limit: float = math.inf) -> Generator[Step, None, bool]:
-    """Say whether it came to its end within the limit on its work."""
+def simplex(net: Network, start: Start) -> Steps:
     solver = Simplex(net, start.point.flow, start.point.potential, start.basis)
-    next_report = max(
-        t.PASS_WORK * len(net.cost), t.LEAST_SLICE
-    )  # L costs a pass, so it is worked out only as the work doubles
+    # L costs a pass, so it is worked out only as the work doubles.
+    next_report = max(t.PASS_WORK * len(net.cost), t.LEAST_SLICE)
     for count, spent in solver.pivots(start.max_iter, _slice_after):
         if (count and solver.work > next_report) or count == start.max_iter:
             potential, next_report = solver.potential(), 2 * solver.work
-            yield Progress(
-                count, solver.unrouted(), 0.0, dual_value(net, potential), partial(Point, potential), spent
-            )
+            value = dual_value(net, potential)
+            yield Progress(count, solver.unrouted(), 0.0, value, partial(Point, potential), spent)
         else:
             yield Progress(count, work=spent)
-        if solver.work > limit:
-            return False
     flow = solver.flow()
     if solver.shortfall and solver.shortfall > BALANCE * np.abs(net.supply).max():
         yield Doubt(Point(flow=flow))
     yield Candidate(flow, solver.potential(), solver.basis)
-    return True
 
 
 def _slice_after(work: int) -> int:
     return min(max(work // t.SLICE_SHARE, t.LEAST_SLICE), t.MOST_SLICE)
 
 
-def cost_scaling(net: Network, start: Start) -> Steps:
-    """Once eps is small enough, simplex gets as much work after each phase as that phase took."""
-    whole = WholeNetwork(net)
-    if (guess := start.point.potential) is None:
-        sizes = np.abs(net.cost[net.cost != 0])
-        eps, enough = (sizes.max(), np.median(sizes) / t.PRICE_DIGITS) if len(sizes) else (0.0, 0.0)
-    else:
+def cost_scaling(net: Network, start: Start, pivots: Steps | None = None) -> Steps:
+    """Each phase races simplex, which starts from the phase before. The first races `pivots`, if given."""
+    phases = _phases(net, start.point.potential)
+    while True:
+        winner, found = yield from (race(pivots, phases) if pivots else race(phases))
+        if winner is pivots:
+            return (yield found)
+        pivots = simplex(net, start._replace(point=Point(found.potential, found.flow)))
+
+
+def _phases(net: Network, guess: Floats | None) -> Steps:
+    """Each ends with a candidate, which is optimal only to within that phase's eps."""
+    whole, eps = WholeNetwork(net), np.abs(net.cost).max()
+    if guess is not None:
         whole.start_at(guess)
-        error = np.abs(net.cost + guess[net.tail] - guess[net.head]).mean()
-        eps, enough = t.GUESS_MARGIN * error, error / t.GUESS_DIGITS
+        eps = t.GUESS_MARGIN * np.abs(net.cost + guess[net.tail] - guess[net.head]).mean()
     scaling = CostScaling(whole)
     while True:
-        eps, spent = eps / t.PHASE_FACTOR, 0
+        eps /= t.PHASE_FACTOR
         for edges in scaling.phase(eps):
-            spent += t.SCALING_WORK * edges
             yield Progress(0, work=t.SCALING_WORK * edges)
-        point = Point(whole.potential(), whole.flow())
-        yield Progress(1, whole.unrouted(), eps, latest=partial(Point, *point))
-        is_last = eps <= scaling.finest or whole.is_short
-        if (eps <= enough or is_last) and (
-            yield from simplex(net, start._replace(point=point), math.inf if is_last else spent)
-        ):
+        potential, flow = whole.potential(), whole.flow()
+        yield Progress(1, whole.unrouted(), eps, latest=partial(Point, potential, flow))
+        yield Candidate(flow, potential)
+        if eps <= scaling.finest or whole.is_short:
             return
 
 
@@ -83,12 +79,15 @@ def shortest_paths(net: Network, start: Start) -> Steps:
     yield Doubt(Point(flow=flow))
 
 
-def simplex_or_scaling(net: Network, start: Start) -> Steps:
+def simplex_then_scaling(net: Network, start: Start) -> Steps:
     """Simplex has a head start, since two threads that share the memory slow each other down."""
     pivots, work = simplex(net, start), 0
-    yield Began("simplex")
-    while work < t.HEAD_START * len(net.cost) and (step := next(pivots, None)):
-        work += step.work if isinstance(step, Progress) else 0
+    for step in pivots:
         yield step
-    if step:
-        yield from race({"simplex": pivots, "cost scaling": cost_scaling(net, start)})
+        work += step.work if isinstance(step, Progress) else 0
+        if work > t.HEAD_START * len(net.cost):
+            yield Began(
+                "cost scaling", "simplex needs many pivots, so it races each phase on a second thread"
+            )
+            yield from cost_scaling(net, start, pivots)
+            return
