@@ -25,8 +25,8 @@ MOST_SLICE = 100_000_000  # work; with more, a limit would be kept waiting
 SLICE_SHARE = 16  # between those, a slice is this part of the work so far, which bounds a race's overrun
 
 # Linear methods
-SCALING_WORK = 9  # for each edge that cost scaling scans, on the scale by which simplex counts its own
-HEAD_START = 1000  # work for each arc, within which simplex ends on a network that suits it
+EDGE_WORK = 5  # for each edge that cost scaling scans, on the scale by which simplex counts its own
+HEAD_START = 100  # work for each arc, within which simplex ends before a second thread has got going
 PASS_WORK = 50  # for each arc, before which simplex does not stop to work out L
 LOOK_PASSES = 2  # over the arcs, between two looks at the progress of shortest paths
 LOCAL_PASSES = 32  # within which they end where supplies find demands nearby; simplex takes about as long

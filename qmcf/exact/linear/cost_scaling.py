@@ -17,8 +17,9 @@ from qmcf._support.jit import Ints, kernel, signed
 from qmcf.exact.linear.residual import Residual, WholeNetwork
 
 LOWEST = -(2**61)
-LOOK_AHEAD = 4  # edges
-UPDATE_PASSES = 2  # over the edges, between two updates of all prices
+LOOK_AHEAD = 4  # edges; with fewer, flow goes where it has to come back, and with more, walks are wasted
+UPDATE_PASSES = 2  # over the network, between two updates of all prices, which then take half the time
+VISIT = 8  # edges that could be scanned in the time that it takes to turn to another node
 
 
 class _Queue(NamedTuple):
@@ -43,7 +44,8 @@ class CostScaling:
 
     def phase(self, tolerance: float) -> Iterator[int]:
         """Make the flow optimal to within this price. Yield the edges scanned in each slice."""
-        graph, queue, edges = self._whole.graph, self._queue, len(self._whole.graph.target)
+        graph, queue = self._whole.graph, self._queue
+        edges = len(graph.target) + VISIT * len(graph.excess)
         eps = int(np.clip(tolerance * self._whole.cost_scale, 1, -LOWEST // (16 * len(graph.excess))))
         _begin_phase(graph, queue, eps)
         yield edges // 2 + _discharge(graph, queue, eps, UPDATE_PASSES * edges)
@@ -145,7 +147,7 @@ def _discharge(graph: Residual, queue: _Queue, eps: int, budget: int) -> int:
                     if offer > best:
                         best = offer
                 slot = np.uint32(slot + 1)
-            work += 1 + signed(slot) - signed(cursor[tip])
+            work += VISIT + signed(slot) - signed(cursor[tip])
             if slot < end:
                 cursor[tip], path[depth] = slot, slot
                 depth, tip = depth + 1, target[slot]

@@ -58,7 +58,7 @@ def _phases(net: Network, guess: Floats | None) -> Steps:
     while True:
         eps /= t.PHASE_FACTOR
         for edges in scaling.phase(eps):
-            yield Progress(0, work=t.SCALING_WORK * edges)
+            yield Progress(0, work=t.EDGE_WORK * edges)
         potential, flow = whole.potential(), whole.flow()
         yield Progress(1, whole.unrouted(), eps, latest=partial(Point, potential, flow))
         yield Candidate(flow, potential)
