@@ -25,13 +25,14 @@ MOST_SLICE = 100_000_000  # work; with more, a limit would be kept waiting
 SLICE_SHARE = 16  # between those, a slice is this part of the work so far, which bounds a race's overrun
 
 # Linear methods
-EDGE_WORK = 5  # for each edge that cost scaling scans, on the scale by which simplex counts its own
+EDGE_WORK = 7  # for each edge that cost scaling scans, on the scale by which simplex counts its own
 HEAD_START = 100  # work for each arc, within which simplex ends before a second thread has got going
 PASS_WORK = 50  # for each arc, before which simplex does not stop to work out L
 LOOK_PASSES = 2  # over the arcs, between two looks at the progress of shortest paths
 LOCAL_PASSES = 32  # within which they end where supplies find demands nearby; simplex takes about as long
 PHASE_FACTOR = 16  # by which each phase of cost scaling divides eps
 GUESS_MARGIN = 4  # the eps that guessed potentials are taken to meet, over their typical reduced cost
+GUESS_DIGITS = 2**6  # that reduced cost over the eps from which simplex may be quicker at what is left
 
 # Working set
 ROUNDS = 30  # after which the whole network is the quicker way
@@ -43,6 +44,7 @@ PRICE_ROUNDING = 1e-15  # of the largest potential: a gain that is none
 LEVEL_ARCS = 30_000  # sampled to foresee how far quadratic costs spread the flow
 SAMPLE_SHARE = 4  # one node in so many stands for the others
 SAMPLE_DEGREE = 100  # of one side's nodes, for the other side to be thinned
+LANDMARKS = 5  # nodes, whose costs tell the others apart in up to four dimensions
 HEAVY_NODE = 10  # times the mean supply; such a node is always in the sample
 
 # Newton's method. An imbalance is measured against the largest flow.

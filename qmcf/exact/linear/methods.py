@@ -50,10 +50,11 @@ def cost_scaling(net: Network, start: Start, pivots: Steps | None = None) -> Ste
 
 def _phases(net: Network, guess: Floats | None) -> Steps:
     """Each ends with a candidate, which is optimal only to within that phase's eps."""
-    whole, eps = WholeNetwork(net), np.abs(net.cost).max()
+    whole, eps, enough = WholeNetwork(net), np.abs(net.cost).max(), np.inf
     if guess is not None:
         whole.start_at(guess)
-        eps = t.GUESS_MARGIN * np.abs(net.cost + guess[net.tail] - guess[net.head]).mean()
+        error = np.abs(net.cost + guess[net.tail] - guess[net.head]).mean()
+        eps, enough = t.GUESS_MARGIN * error, error / t.GUESS_DIGITS
     scaling = CostScaling(whole)
     while True:
         eps /= t.PHASE_FACTOR
@@ -61,9 +62,10 @@ def _phases(net: Network, guess: Floats | None) -> Steps:
             yield Progress(0, work=t.EDGE_WORK * edges)
         potential, flow = whole.potential(), whole.flow()
         yield Progress(1, whole.unrouted(), eps, latest=partial(Point, potential, flow))
-        yield Candidate(flow, potential)
         if eps <= scaling.finest or whole.is_short:
-            return
+            return (yield Candidate(flow, potential))
+        if eps <= enough:
+            yield Candidate(flow, potential)
 
 
 def shortest_paths(net: Network, start: Start) -> Steps:

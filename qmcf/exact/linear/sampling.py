@@ -1,7 +1,7 @@
 """A first guess at the potentials of a dense problem, from the same problem on a sample of its nodes.
 
 Where nearly every arc leads from a supply to a demand, prices vary slowly from one node to a similar one. So
-letting one node stand for four gets them nearly right, at a sixteenth of the arcs. The idea is that of
+letting one node stand for four alike gets them nearly right, at a sixteenth of the arcs. The idea is that of
 Mérigot, "A multiscale approach to optimal transport".
 """
 
@@ -10,8 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from qmcf._support.jit import Bools, Floats, Ints, kernel
-from qmcf.exact.thresholds import HEAVY_NODE, SAMPLE_DEGREE, SAMPLE_SHARE
+from qmcf.exact.thresholds import HEAVY_NODE, LANDMARKS, SAMPLE_DEGREE, SAMPLE_SHARE
 from qmcf.problem import Network, restrict
+
+_SPACED = sum((np.arange(2**10) >> bit & 1) << bit * LANDMARKS for bit in range(10))
+"""Each number of ten bits, with room between its bits for those of the other landmarks."""
 
 
 class Sample(NamedTuple):
@@ -35,6 +38,7 @@ def sample_of(net: Network) -> Sample | None:
         size, others = np.abs(net.supply[side]), np.count_nonzero(other)
         light = np.flatnonzero(side)[size <= HEAVY_NODE * size.mean()]
         if len(net.cost) >= SAMPLE_DEGREE * others and len(light) >= max(SAMPLE_DEGREE, others / 8):
+            light = light[_by_likeness(net, light, np.flatnonzero(other))]
             starts = np.arange(0, len(light), SAMPLE_SHARE)
             chosen = light[np.minimum(starts + SAMPLE_SHARE // 2, len(light) - 1)]
             kept[light], supply[chosen] = False, np.add.reduceat(net.supply[light], starts)
@@ -44,6 +48,33 @@ def sample_of(net: Network) -> Sample | None:
     number, part = (np.cumsum(kept) - 1).astype(np.uint32), restrict(net, _arcs_among(net, kept))
     supply = supply[kept] / SAMPLE_SHARE  # so that a bound as large as a node's supply stays so
     return Sample(part._replace(tail=number[part.tail], head=number[part.head], supply=supply), net, kept)
+
+
+def _by_likeness(net: Network, nodes: Ints, others: Ints) -> Ints:
+    """An order in which neighbours have similar costs to a few landmarks among the others.
+
+    It is Morton's: by the first bit of each cost's rank, then by the second bit of each, and so on.
+    """
+    costs = _costs_to(net, np.random.default_rng(0).permutation(others)[:LANDMARKS])[:, nodes]
+    code, rank = np.zeros(len(nodes), np.int64), np.empty(len(nodes), np.int64)
+    for k, difference in enumerate(costs[1:] - costs[0]):
+        rank[np.argsort(difference)] = np.arange(len(nodes)) * len(_SPACED) // len(nodes)
+        code |= _SPACED[rank] << k
+    return np.argsort(code)
+
+
+@kernel
+def _costs_to(net: Network, landmarks: Ints) -> Floats:
+    """A row for each landmark, with the cost of the arc that joins it to each node."""
+    row, costs = np.full(len(net.supply), -1, np.int8), np.zeros((len(landmarks), len(net.supply)))
+    for k, v in enumerate(landmarks):
+        row[v] = k
+    for j in range(len(net.cost)):
+        if row[net.head[j]] >= 0:
+            costs[row[net.head[j]], net.tail[j]] = net.cost[j]
+        if row[net.tail[j]] >= 0:
+            costs[row[net.tail[j]], net.head[j]] = net.cost[j]
+    return costs
 
 
 @kernel
