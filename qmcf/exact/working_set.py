@@ -54,7 +54,10 @@ def on_working_set(net: Network, start: Start, on_part: Method, on_whole: Method
             if isinstance(step, Candidate):
                 flow, potential, basis = step
                 yield Progress(0, latest=partial(_whole_point, working, potential, flow))
-                if _add_gaining(working, potential):
+                if count := _add_gaining(working, potential):
+                    if has_nonzero(working.net.quadratic) and count > t.RESTLESS * len(potential):
+                        working.extend(potential, np.inf, 2 * t.NEAR_ARCS)
+                        flow = None  # too far from the next answer to start from
                     break
                 yield Candidate(working.spread(flow), potential)
             elif not isinstance(step, Doubt):
@@ -72,15 +75,12 @@ def _whole_point(working: ArcSet, potential: Floats, flow: Floats) -> Point:
     return Point(potential, working.spread(flow))
 
 
-def _add_gaining(working: ArcSet, potential: Floats) -> bool:
-    """Say whether any arc outside the set gains."""
+def _add_gaining(working: ArcSet, potential: Floats) -> int:
+    """Count the arcs outside the set that gain."""
     below = -t.PRICE_ROUNDING * np.abs(potential).max()
-    if not has_nonzero(working.net.quadratic):
-        return len(working.extend(potential, below, t.NEAR_ARCS)) > 0
-    count = _add_cheaper_than(working, potential, below)
-    if count > t.RESTLESS * len(potential):
-        working.extend(potential, np.inf, 2 * t.NEAR_ARCS)
-    return count > 0
+    if has_nonzero(working.net.quadratic):
+        return _add_cheaper_than(working, potential, below)
+    return len(working.extend(potential, below, t.NEAR_ARCS))
 
 
 def _add_cheaper_than(working: ArcSet, potential: Floats, below: float) -> int:

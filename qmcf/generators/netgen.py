@@ -126,6 +126,6 @@ def _heads(
     allowed[tail] = False
     fallback = np.flatnonzero(allowed)
     allowed[taken] = False
-    fresh = rng.choice(np.flatnonzero(allowed), min(count - len(taken), allowed.sum()), replace=False)
+    fresh = rng.choice(np.flatnonzero(allowed), min(count - len(taken), int(allowed.sum())), replace=False)
     repeated = rng.choice(fallback, count - len(taken) - len(fresh))
     return np.concatenate([taken, fresh, repeated]).astype(np.int32)

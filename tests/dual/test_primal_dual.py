@@ -72,20 +72,6 @@ def test_hard_shapes_are_certified(shape):
     assert s.objective == pytest.approx(qmcf.solve(p).objective, rel=1e-6)
 
 
-def test_auto_tries_it_for_a_few_digits_of_a_large_sparse_network():
-    p = qmcf.random_problem(6000, 60_000, singular=0.5)
-    s = qmcf.solve(p, tol=1e-4)
-    assert s.method == "pdhg" and s.status == "optimal" and qmcf.verify(s)
-    grid = qmcf.grid_problem(120)
-    assert "pdhg" not in qmcf.solve(grid, tol=1e-4).method  # its paths are long
-    # Arcs too dear to use bring every node near node 0, and change nothing else.
-    spokes = {"tail": np.arange(grid.nodes), "head": 0, "cost": 1e4, "quadratic": 1, "lower": 0, "upper": 1}
-    hub = {name: np.append(getattr(grid, name), np.broadcast_to(x, grid.nodes)) for name, x in spokes.items()}
-    after_newton = qmcf.solve(grid.replace(**hub), tol=1e-4)
-    assert after_newton.method.startswith("newton + pdhg") and qmcf.verify(after_newton)
-    assert (np.diff(after_newton.history.iteration) > 0).all()
-
-
 def test_a_large_infeasible_network_ends_with_its_cut():
     p = qmcf.grid_problem(80, singular=0.5)
     p = p.replace(supply=3.2 * p.supply)

@@ -13,9 +13,9 @@ from large import large
 
 import qmcf
 from qmcf.cli import main
-from qmcf.exact import run, thresholds
+from qmcf.exact import run
 from qmcf.exact.race import race
-from qmcf.method import Began, Candidate, Progress
+from qmcf.method import Candidate, Progress
 
 jobs = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "jobs.py"))
 
@@ -101,14 +101,19 @@ def test_a_race_is_won_by_less_work_and_not_by_less_time(slow):
             yield Progress(1, work=100)
         yield Candidate(name, None)
 
-    steps = list(race({"more": method("more", 9), "less": method("less", 5)}))
-    assert steps == [Progress(1, work=100)] * 10 + [Began("less"), Candidate("less", None)]
+    more, less, steps = method("more", 9), method("less", 5), []
+    running = race(more, less)
+    with pytest.raises(StopIteration) as end:
+        while True:
+            steps.append(next(running))
+    assert steps == [Progress(1, work=100)] * 10 and end.value.value == (less, Candidate("less", None))
 
 
-def test_a_raced_solve_repeats_exactly(monkeypatch):
-    monkeypatch.setattr(thresholds, "HEAD_START", 1)
+def test_a_raced_solve_repeats_exactly():
     p = qmcf.grid_problem(90, singular=1)
-    runs = [solved(p) for _ in range(4)] + [qmcf.solve(p, max_iter=20_000) for _ in range(4)]
+    runs = [solved(p) for _ in range(4)]
+    assert "cost scaling" in runs[0].method
+    runs += [qmcf.solve(p, max_iter=runs[0].iterations * 3 // 4) for _ in range(4)]
     assert len({(s.flow.tobytes(), s.potential.tobytes(), s.iterations) for s in runs}) == 2
 
 

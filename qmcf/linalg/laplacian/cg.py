@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from qmcf._support.checkpoints import checkpoint
 from qmcf._support.checks import finite_vector
 from qmcf._support.errors import InputError
-from qmcf._support.jit import Floats, Ints, vector_kernel
+from qmcf._support.jit import Floats, Ints, kernel, vector_kernel
 from qmcf.graph.connectivity import components
 from qmcf.linalg.laplacian.preconditioners import PRECONDITIONERS, Apply, Laplacian
 
@@ -54,7 +54,8 @@ class LaplacianCG:
         # Parallel arcs merge. In this order neighbouring edges seldom share a node, so that their
         # updates overlap in the processor; loops come first and are cut off.
         low, high = np.minimum(tail, head), np.maximum(tail, head)
-        keys, self._edge = np.unique((high - low) * nodes + low, return_inverse=True)
+        keys, edge = np.unique((high - low) * nodes + low, return_inverse=True)
+        self._edge = edge.astype(np.uint32)
         self._loops = int(np.searchsorted(keys, nodes))
         span, low = np.divmod(keys[self._loops :], max(nodes, 1))
         self._tail, self._head = low.astype(np.uint32), (low + span).astype(np.uint32)
@@ -74,7 +75,7 @@ class LaplacianCG:
         checkpoint()
         weight = _weights("weight", weight, self._edge.size)
         shift = _weights("shift", shift, self.nodes)
-        weight = _sum_by(self._edge, weight, 0)[self._loops :]
+        weight = _sum_by(self._edge, weight, self._loops + self._tail.size)[self._loops :]
         tail, head, component = self._tail, self._head, self._component
         if not weight.all():
             live = np.flatnonzero(weight)
@@ -82,11 +83,11 @@ class LaplacianCG:
             component = _parts(self.nodes, tail, head)
         diagonal = shift + _sum_by(tail, weight, self.nodes) + _sum_by(head, weight, self.nodes)
         self._system = Laplacian(tail, head, weight, shift, diagonal)
-        self._part = component
-        self._ground = _sum_by(component, shift, 0)
-        self._firm = self._ground > 1e3 * _EPSILON * _sum_by(component, diagonal, 0)
+        self._part, parts = component, int(component.max(initial=0)) + 1
+        self._ground = _sum_by(component, shift, parts)
+        self._firm = self._ground > 1e3 * _EPSILON * _sum_by(component, diagonal, parts)
         share = np.where(self._ground[component] > 0, shift, np.where(diagonal > 0, diagonal, 1.0))
-        self._share = share / _sum_by(component, share, 0)[component]
+        self._share = share / _sum_by(component, share, parts)[component]
         checkpoint()
         self._build(self._system)
 
@@ -106,7 +107,7 @@ class LaplacianCG:
             return x
         rhs /= scale  # squares neither overflow nor vanish
         # A component's level is its weakest mode by far, and has a closed form: CG solves for the rest.
-        excess = _sum_by(self._part, rhs, 0)
+        excess = _sum_by(self._part, rhs, self._ground.size)
         residual = rhs - self._share * excess[self._part]
         totals, ones = np.empty(excess.size), np.ones(self.nodes)
         target = max(tol, 10 * _EPSILON) ** 2 * float(rhs @ rhs)
@@ -139,7 +140,7 @@ class LaplacianCG:
         Over a shift that is lost in the diagonal's rounding, a level drowns the differences in x. It is
         then left out, unless the tolerance needs it.
         """
-        needed = excess**2 * _sum_by(self._part, self._share**2, 0) > 0.01 * target / excess.size
+        needed = excess**2 * _sum_by(self._part, self._share**2, excess.size) > 0.01 * target / excess.size
         wanted = (self._ground > 0) & (needed | self._firm)
         return np.divide(excess, self._ground, out=np.zeros(excess.size), where=wanted)
 
@@ -167,8 +168,13 @@ def _parts(nodes: int, tail: Ints, head: Ints) -> Ints:
     return (np.cumsum(lowest == np.arange(nodes)) - 1).astype(np.uint32)[lowest]
 
 
+@kernel
 def _sum_by(group: Ints, values: Floats, groups: int) -> Floats:
-    return np.asarray(np.bincount(group, values, groups), dtype=float)  # bincount gives integers if empty
+    """NumPy's `bincount` takes two more passes, to widen the numbers and to check them."""
+    sums = np.zeros(groups)
+    for k in range(len(group)):
+        sums[group[k]] += values[k]
+    return sums
 
 
 @vector_kernel

@@ -10,7 +10,7 @@ from qmcf.linalg.columns import Columns
 
 # What CG costs for one interior-point iteration, as flops of a factorisation for each arc.
 FLOPS_PER_ARC = 10_000
-CG_TOLERANCE = 1e-3  # the interior-point loop refines a direction for as long as its error matters
+CG_TOLERANCE = 1e-2  # each solve of an interior-point step also mends what the one before it left
 FILLING, CROWDED = 16, 64  # arcs for each node, from which a factor is likely to fill in, and sure to
 ALWAYS_DENSE = 200  # nodes; analysing so small a matrix costs more than it saves
 
