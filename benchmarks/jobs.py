@@ -47,7 +47,7 @@ def unwrapping(side: int, seed: int = 0) -> qmcf.Problem:
     winding = sum(np.angle(corners[k] / corners[k - 1]) for k in range(4))
     residue = np.round(np.ravel(winding) / (2 * np.pi))
     # A frame of cells that all stand for the outside.
-    one, other = _neighbours(np.pad(np.arange(side**2).reshape(side, side), 1, constant_values=side**2))
+    one, other = neighbours(np.pad(np.arange(side**2).reshape(side, side), 1, constant_values=side**2))
     one, other = one[one != other], other[one != other]
     cost = np.tile(rng.integers(1, 100, len(one)), 2)
     supply = np.append(residue, -residue.sum())
@@ -100,7 +100,7 @@ def lot_sizing(periods: int, seed: int = 0) -> qmcf.Problem:
 def mesh(side: int, seed: int = 0) -> qmcf.Problem:
     """A two-way lattice in which every node supplies or demands."""
     rng = np.random.default_rng(seed)
-    ends = np.array(_neighbours(np.arange(side**2).reshape(side, side)))
+    ends = np.array(neighbours(np.arange(side**2).reshape(side, side)))
     tail, head = np.hstack([ends, ends[::-1]])
     capacity = rng.integers(5, 50, len(tail))
     p = qmcf.Problem(
@@ -115,7 +115,7 @@ def denoising(side: int, weight: float = 0.1, seed: int = 0) -> qmcf.Problem:
     picture = 0.3 * column + (np.hypot(row - 0.5, column - 0.4) < 0.26) + (row + column > 1.3) / 2
     noisy = picture.ravel() + 0.1 * np.random.default_rng(seed).standard_normal(side**2)
     pixel = np.arange(side**2)
-    one, other = _neighbours(pixel.reshape(side, side))
+    one, other = neighbours(pixel.reshape(side, side))
     tail, head = np.append(one, pixel), np.append(other, np.full(side**2, side**2))
     is_pixel = head == side**2
     bound = np.where(is_pixel, 5, weight)
@@ -132,26 +132,26 @@ def chain(nodes: int, seed: int = 0) -> qmcf.Problem:
     return qmcf.Problem(np.arange(nodes - 1), np.arange(1, nodes), supply, cost, upper=10, name="chain")
 
 
-def _neighbours(cells: Ints) -> tuple[Ints, Ints]:
+def neighbours(cells: Ints) -> tuple[Ints, Ints]:
     return np.append(cells[:, :-1], cells[:-1]), np.append(cells[:, 1:], cells[1:])
 
 
-def _side(side: int, scale: float) -> int:
+def side_for(side: int, scale: float) -> int:
     return round(side * scale**0.5)
 
 
 JOBS: dict[str, Callable[[float], qmcf.Problem]] = {
-    "transport, gamma 100": lambda scale: transport(_side(1000, scale), 100),
-    "transport, gamma 1": lambda scale: transport(_side(1000, scale), 1),
-    "transport, gamma 0.01": lambda scale: transport(_side(1000, scale), 0.01),
-    "transport, linear": lambda scale: transport(_side(1000, scale), 0),
-    "unwrapping 512": lambda scale: unwrapping(_side(512, scale)),
-    "unwrapping 1024": lambda scale: unwrapping(_side(1024, scale)),
+    "transport, gamma 100": lambda scale: transport(side_for(1000, scale), 100),
+    "transport, gamma 1": lambda scale: transport(side_for(1000, scale), 1),
+    "transport, gamma 0.01": lambda scale: transport(side_for(1000, scale), 0.01),
+    "transport, linear": lambda scale: transport(side_for(1000, scale), 0),
+    "unwrapping 512": lambda scale: unwrapping(side_for(512, scale)),
+    "unwrapping 1024": lambda scale: unwrapping(side_for(1024, scale)),
     "clustering": lambda scale: clustering(round(50_000 * scale)),
     "tracking": lambda scale: tracking(round(500 * scale)),
     "lot sizing": lambda scale: lot_sizing(round(100_000 * scale)),
-    "mesh": lambda scale: mesh(_side(400, scale)),
-    "denoising": lambda scale: denoising(_side(256, scale)),
+    "mesh": lambda scale: mesh(side_for(400, scale)),
+    "denoising": lambda scale: denoising(side_for(256, scale)),
     "chain": lambda scale: chain(round(100_000 * scale)),
-    "linear grid": lambda scale: qmcf.grid_problem(_side(500, scale), singular=1),
+    "linear grid": lambda scale: qmcf.grid_problem(side_for(500, scale), singular=1),
 }

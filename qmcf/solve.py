@@ -52,9 +52,8 @@ def solve(
     monitor = Monitor(max_iter, time_limit, progress, stop)
     solver = _solver(problem, method, ordering, monitor)
     run = Run(problem, tol, monitor)
-    solution = run.solution(
-        run.follow(solver, Start(_start(problem, warm_start), tol, int(min(monitor.max_iter, 2**40))))
-    )
+    slice_size = int(min(max(monitor.max_iter, 1), 2**40))  # only a step that is taken can run into the limit
+    solution = run.solution(run.follow(solver, Start(_start(problem, warm_start), tol, slice_size)))
     if monitor.press and solution.status != Status.INTERRUPTED:  # the proof came first
         raise monitor.press
     return solution
@@ -79,10 +78,8 @@ def _solver(problem: Problem, method: str | Rule | Method, ordering: str | None,
     if name in LINEAR and (quadratic := np.count_nonzero(network_of(problem).quadratic)):
         raise InputError(f"{name} solves linear problems, but {quadratic:,} arcs have a quadratic cost")
     if name in EXACT:
-        from qmcf.exact.sharpen import (
-            Choice,
-            solve_exactly,
-        )  # here, so that the paper's methods load none of it
+        # Imported here, so that the paper's methods load none of it.
+        from qmcf.exact.sharpen import Choice, solve_exactly
 
         return partial(solve_exactly, choice=Choice(name, ordering))
     scheme = as_scheme(method)
