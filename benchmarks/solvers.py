@@ -17,6 +17,7 @@ from typing import Any
 import jobs
 import numpy as np
 import pandas as pd
+from families import FAMILIES
 from matplotlib.figure import Figure
 
 import qmcf
@@ -28,6 +29,7 @@ from qmcf.problem import DATA, network_of
 sys.path.append(str(Path(__file__).resolve().parents[1] / "notebooks"))  # which share the peers' adapters
 from backstage.peers import PEERS, Answer
 
+GENERATED = jobs.JOBS | FAMILIES
 TOL = 1e-8
 PEER_TOL = 1e-6  # a peer runs to TOL by its own measure, and passes if the certificate finds this much
 FOLDER = Path(os.environ["QMCF_DATA"]) if os.environ.get("QMCF_DATA") else None
@@ -67,7 +69,8 @@ ROWS: dict[str, Callable[[], list[qmcf.Problem]]] = {
     "netgen8-14": lambda: real("sparse/netgen8-14*"),
     "linear, large": lambda: [p for p in linear() if p.arcs >= 2000],
     "linear, small": lambda: [p for p in linear() if p.arcs < 2000],
-    **{row: lambda make=make: [make(1.0)] for row, make in jobs.JOBS.items()},
+    **{row: lambda make=make: [make(1.0)] for row, make in GENERATED.items()},
+    "transport, 10 by 10": lambda: [jobs.transport(10, 0)],
 }
 
 
@@ -76,8 +79,8 @@ def rivals_on(row: str, problem: qmcf.Problem) -> list[str]:
     if row.startswith("transport"):
         return ["regot" if problem.quadratic.any() else "pot"]
     if problem.quadratic.any():
-        return ["piqp"] if row in jobs.JOBS else ["piqp", "clarabel", "osqp"]
-    return ["lemon", "or-tools", *["lemon-scaling"] * (row in jobs.JOBS)]
+        return ["piqp"] if row in GENERATED else ["piqp", "clarabel", "osqp"]
+    return ["lemon", "or-tools", *["lemon-scaling"] * (row in GENERATED)]
 
 
 def linear() -> list[qmcf.Problem]:
@@ -223,7 +226,9 @@ def _short(value: float) -> str:
 def profile(runs: pd.DataFrame) -> Figure:
     figure = Figure(figsize=(10, 3.4), layout="constrained")
     panels = map(styled, figure.subplots(ncols=2))
-    runs = runs[~runs.row.isin(jobs.JOBS)]  # each job has peers of its own
+    runs = runs[
+        ~runs.row.isin(GENERATED) & ~runs.row.str.startswith("transport")
+    ]  # each job has peers of its own
     runs = runs.assign(cost=runs.seconds.where(runs.outcome == "solved", np.inf))
     for axes, (is_linear, part) in zip(
         panels, runs.groupby(runs.row.str.startswith("linear,")), strict=False

@@ -48,6 +48,8 @@ def _linear() -> None:
 def _awkward() -> None:
     qmcf.solve(qmcf.Problem([0, 1], [1, 0], [1, -1], [1, -2]))
     qmcf.solve(qmcf.Problem([0, 0, 2], [1, 1, 0], [2, -3, 1], [1, 0, 1e12], [1, 2, 0]))
+    strip = qmcf.grid_problem(3, 300, singular=1)  # whose max flow has paths of many lengths
+    qmcf.Lagrangian(strip).project(np.random.default_rng(0).normal(0, 10, strip.nodes), "ek")
     grid = qmcf.grid_problem(120, singular=0.5)
     qmcf.solve(grid.replace(supply=9 * grid.supply), tol=1e-4, progress=False)
 

@@ -3,7 +3,11 @@
 import importlib
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.optimize import linprog
+
+import qmcf
 
 FOLDER = Path(__file__).parents[1] / "benchmarks"
 
@@ -34,3 +38,22 @@ def test_the_table_and_the_profile_are_made_from_the_runs(tmp_path, monkeypatch)
         "| linear, small | 1 | 2.0 | lemon | 1.0 | 0.5 | 0.5 |",
     ]
     assert (tmp_path / "profile.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["torus 2^14", "sparse random 2^16", "earth mover", "narrow grid", "time-expanded", "sparse assignment"],
+)
+def test_each_linear_family_gets_the_optimum_of_highs_by_every_method(name):
+    p = importlib.import_module("families").FAMILIES[name](0.03)
+    bounds = np.column_stack([p.lower, p.upper])
+    optimum = linprog(p.cost, A_eq=p.incidence(), b_eq=p.supply, bounds=bounds).fun
+    for method in ("auto", "simplex", "scaling"):
+        s = qmcf.solve(p, method, progress=False)
+        assert s.objective == pytest.approx(optimum, rel=1e-9) and (s.flow == s.flow.round()).all()
+
+
+def test_each_family_is_solved_with_a_proof():
+    for make in importlib.import_module("families").FAMILIES.values():
+        s = qmcf.solve(make(0.05), progress=False)
+        assert s.status == "optimal" and qmcf.verify(s)

@@ -30,6 +30,7 @@ HEAD_START = 100  # work for each arc, within which simplex ends before a second
 PASS_WORK = 50  # for each arc, before which simplex does not stop to work out L
 LOOK_PASSES = 2  # over the arcs, between two looks at the progress of shortest paths
 LOCAL_PASSES = 32  # within which they end where supplies find demands nearby; simplex takes about as long
+DWINDLING = 0.5  # passes times the share of the excess left; near 1, the last searches cross the network
 PHASE_FACTOR = 16  # by which each phase of cost scaling divides eps
 GUESS_MARGIN = 4  # the eps that guessed potentials are taken to meet, over their typical reduced cost
 GUESS_DIGITS = 2**6  # that reduced cost over the eps from which simplex may be quicker at what is left

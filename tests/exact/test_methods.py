@@ -1,5 +1,6 @@
 """The methods for large jobs, at sizes that a peer can check."""
 
+import dataclasses
 import runpy
 import threading
 from pathlib import Path
@@ -174,3 +175,12 @@ def test_overlapping_users_leave_blas_as_they_found_it():
         may_leave.set()
         other.join()
         assert 1 in during and threads() == before
+
+
+@pytest.mark.parametrize("unit", [1, 0.1])
+def test_simplex_leaves_an_optimal_flow_alone_though_it_is_not_basic(unit):
+    """Three parallel arcs cost the same, and each is partly used."""
+    p = qmcf.Problem([0, 0, 0], [1, 1, 1], [6 * unit, -6 * unit], 1, upper=5 * unit)
+    spread = dataclasses.replace(qmcf.solve(p), flow=unit * np.array([1.0, 2, 3]))
+    s = qmcf.solve(p, warm_start=spread)
+    assert s.status == "optimal" and s.iterations == 0 and s.flow == pytest.approx(spread.flow)

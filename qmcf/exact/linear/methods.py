@@ -69,13 +69,13 @@ def _phases(net: Network, guess: Floats | None) -> Steps:
 
 
 def shortest_paths(net: Network, start: Start) -> Steps:
-    """It gives up unless it is on course to end soon, or after k passes only a k-th of the excess is left."""
+    """It gives up unless it is on course to end soon, or has very little left for the passes so far."""
     whole, passes = WholeNetwork(net), 0.0
     at_first = whole.excess()
     for count, edges in searches(whole.graph, start.max_iter, t.LOOK_PASSES * len(net.cost)):
         yield Progress(count)
         passes, left = passes + edges / len(net.cost), whole.excess() / at_first
-        if left > 1 - passes / t.LOCAL_PASSES and left * passes > 1:
+        if left > 1 - passes / t.LOCAL_PASSES and left * passes > t.DWINDLING:
             return
     yield Candidate(flow := whole.flow(), whole.potential())
     yield Doubt(Point(flow=flow))
