@@ -34,7 +34,7 @@ def torus(nodes: int, degree: int = 8, seed: int = 0) -> qmcf.Problem:
     rng, rows = np.random.default_rng(seed), round(nodes ** (1 / 3))
     cells = np.arange(nodes // rows * rows).reshape(rows, -1)
     source, sink, across = 0, cells.size - 1, max(1, degree // 4)
-    along, groups = degree - across - 1, []
+    along, groups = min(degree - across, cells.shape[1]) - 1, []
     for step in range(1, along + 1):
         tail, widest = cells[:, :-step], 1000 ** (1 - (step - 1) / (along + 1))
         cost, capacity = rng.integers(10_000, size=tail.shape), np.ceil(widest * rng.random(tail.shape))

@@ -5,7 +5,7 @@ and yields after each slice of work. It never learns whether an answer was good 
 simply stops asking.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from typing import Any, NamedTuple
 
 from qmcf._support.jit import Floats
@@ -75,3 +75,13 @@ class Doubt(NamedTuple):
 Step = Began | Progress | Candidate | Doubt
 Steps = Iterator[Step]
 Method = Callable[[Network, Start], Steps]
+
+
+def first_candidate(steps: Steps) -> Generator[Began | Progress, None, Candidate | None]:
+    """For another problem that is only to give a guess. Its steps count, but not its L or its iterates."""
+    for step in steps:
+        if isinstance(step, Candidate):
+            return step
+        if not isinstance(step, Doubt):
+            yield step._replace(value=None, latest=None) if isinstance(step, Progress) else step
+    return None

@@ -49,7 +49,10 @@ class Run:
                 with watched(monitor.poll):
                     for report in () if judge.is_settled else solver(judge, start):
                         monitor.gap = judge.gap
-                        self._begin(report) if isinstance(report, Began) else self._count(report)
+                        if isinstance(report, Began):
+                            self._begin(report)
+                        else:
+                            self._count(report)
                     if not judge.is_settled and judge.is_feasible() and judge.best:
                         # The flow may be exact, and only rounding in the potentials hide it.
                         judge.consider(judge.best.flow, prices_of(judge.net, judge.best.flow))
@@ -57,18 +60,13 @@ class Run:
             except KeyboardInterrupt as press:
                 monitor.press, ending = press, Stop(Status.INTERRUPTED)
             except Stop as stop:
-                ending = Stop(
-                    stop.status, stop.message
-                )  # without the frames, which hold the methods' threads
+                ending = Stop(stop.status, stop.message)  # without the frames, which keep a race going
             finally:
                 monitor.close()
-            if self._judge and not (
-                self._judge.is_settled or isinstance(monitor.press, InterruptedCompiling)
-            ):
-                self._finish(
-                    self._judge,
-                    monitor.seconds if ending.status == Status.INTERRUPTED else monitor.time_limit,
-                )
+            cannot_compile = isinstance(monitor.press, InterruptedCompiling)
+            if self._judge and not self._judge.is_settled and not cannot_compile:
+                is_pressed = ending.status == Status.INTERRUPTED
+                self._finish(self._judge, monitor.seconds if is_pressed else monitor.time_limit)
         return ending
 
     def _begin(self, stage: Began) -> None:
@@ -109,11 +107,7 @@ class Run:
     def solution(self, ending: Stop) -> Solution:
         problem, judge, monitor = self._problem, self._judge, self._monitor
         status, message = ending.status, ending.message
-        found: dict[str, Any] = {
-            "potential": np.zeros(problem.nodes),
-            "objective": math.inf,
-            "lower_bound": -math.inf,
-        }
+        found: dict[str, Any] = {"objective": math.inf, "lower_bound": -math.inf}
         found |= {"gap": math.inf, "error_bound": math.inf}
         if judge and isinstance(cut := judge.witness, Cut):
             status, message = Status.INFEASIBLE, _explain_cut(problem, cut)
@@ -126,14 +120,15 @@ class Run:
         elif judge and judge.best:
             proof, flow, potential = judge.best
             status, message = (Status.OPTIMAL, "") if judge.is_proved else (status, message)
-            found = {name: getattr(proof, name) for name in found.keys() - {"potential"}}
+            found = {name: getattr(proof, name) for name in found}
             found |= {"flow": flow, "potential": potential}
             if monitor.best == -math.inf and monitor.iterations:  # no step has worked out L
                 monitor.log(proof.lower_bound, 0.0, 0.0, 0)
-        else:
+        elif status != Status.STALLED:
             message = NO_FLOW
         if "flow" not in found:
             found["flow"] = np.full(problem.arcs, np.nan)
+        found.setdefault("potential", np.zeros(problem.nodes))
         methods = dict.fromkeys(stage.name for stage, _, _ in self._stages if stage.is_method)
         seconds = monitor.seconds
         return Solution(

@@ -48,8 +48,9 @@ def _linear() -> None:
 def _awkward() -> None:
     qmcf.solve(qmcf.Problem([0, 1], [1, 0], [1, -1], [1, -2]))
     qmcf.solve(qmcf.Problem([0, 0, 2], [1, 1, 0], [2, -3, 1], [1, 0, 1e12], [1, 2, 0]))
-    strip = qmcf.grid_problem(3, 300, singular=1)  # whose max flow has paths of many lengths
-    qmcf.Lagrangian(strip).project(np.random.default_rng(0).normal(0, 10, strip.nodes), "ek")
+    trunk = np.arange(50)  # with an exit at each node, so that its max flow has paths of many lengths
+    ends, supply = (np.r_[trunk, trunk], np.r_[trunk + 1, 0 * trunk + 51]), np.r_[51, 0 * trunk, -51]
+    qmcf.solve(qmcf.Problem(*ends, supply, 1, upper=np.repeat([99, 1], 50)), "ipm")
     grid = qmcf.grid_problem(120, singular=0.5)
     qmcf.solve(grid.replace(supply=9 * grid.supply), tol=1e-4, progress=False)
 

@@ -87,3 +87,20 @@ def test_a_long_solve_and_a_sweep_need_no_console(monkeypatch):
     monkeypatch.setattr("sys.stderr", None)
     assert qmcf.solve(qmcf.netgen(), "rsg", max_iter=500).iterations == 500
     assert list(qmcf.lab.sweep(qmcf.netgen(), {"tol": [1e-6]}, cache=None, workers=0).status) == ["optimal"]
+
+
+@pytest.mark.parametrize("kind", ["penalty", "working set"])
+def test_a_limit_keeps_the_work_on_a_related_problem(kind):
+    if kind == "penalty":
+        p = qmcf.netgen(singular=300)
+        p = p.replace(cost=np.where(np.arange(p.arcs) == p.cost.argmax(), 1e14, p.cost))
+    else:
+        p = qmcf.transport([], [], np.random.default_rng(0).random((200, 200)), 0.1).solution.problem
+    whole = qmcf.solve(p)
+    assert {"cap", "working set"} & {stage.name for stage in whole.stages}
+    assert qmcf.solve(p, max_iter=whole.iterations - 2).lower_bound > 0.9 * whole.objective
+
+
+def test_the_bound_at_a_limit_is_that_of_the_last_counted_step():
+    s = qmcf.solve(qmcf.netgen(), "newton", max_iter=2)
+    assert s.lower_bound == pytest.approx(s.history.value[-1], rel=1e-12)

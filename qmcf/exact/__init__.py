@@ -2,9 +2,9 @@
 
 1. `reduce.py`: what is the problem, whatever its units and its modelling?
 2. `plan.py`: what should run? The methods are in `linear/` and `quadratic/`. `race.py` and `working_set.py`
-   make a method out of others, and `parts.py` solves the related problems that this takes.
+   make a method out of others.
 3. `run.py`: run that plan, for a judge.
 4. `sharpen.py`: what if floats were not enough? It is the loop round the other three, with `precision/`.
 
-Every number that steers them is in `thresholds.py`.
+The numbers that steer them are in `thresholds.py`.
 """

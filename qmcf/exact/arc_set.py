@@ -44,7 +44,7 @@ class ArcSet:
 
 @kernel
 def _first_arcs(net: Network) -> tuple[Bools, Ints, bool]:
-    """The arcs that cannot be added later, those of them in the set, and if another runs backwards."""
+    """Which arcs are never to be added, those that start in the set, and if another has its top at 0."""
     falls = False
     taken, arcs, count = np.empty(len(net.cost), np.bool_), np.empty(len(net.cost), np.uint32), 0
     for j in range(len(taken)):

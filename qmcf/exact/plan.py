@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from qmcf._support.arithmetic import has_nonzero
+from qmcf.exact import thresholds as t
 from qmcf.exact.linear import methods as linear
 from qmcf.exact.quadratic.interior_point import interior_point
 from qmcf.exact.quadratic.newton import easy_newton, persistent_newton
-from qmcf.exact.thresholds import DEAR_PASS, DENSE, FEW_ARCS, FEW_LINEAR, LOOKED_AT, SIFTABLE, TWO_SIDED
 from qmcf.method import Method, Point
 from qmcf.problem import Network
 
@@ -31,7 +31,7 @@ class Shape(NamedTuple):
     nodes: int
     linear_arcs: int
     two_sided: float
-    """The share of the arcs that lead from a supply to a node with none."""
+    """The share of the arcs that leave a supply or enter a demand, and do not do the opposite too."""
     has_potentials: bool
     has_flow: bool
 
@@ -45,8 +45,8 @@ class Stage(NamedTuple):
 
 def shape_of(net: Network, start: Point) -> Shape:
     arcs, two_sided = len(net.cost), 0.0
-    if arcs > FEW_ARCS:
-        some = np.random.default_rng(0).integers(arcs, size=LOOKED_AT)
+    if arcs > t.FEW_ARCS:
+        some = np.random.default_rng(0).integers(arcs, size=t.LOOKED_AT)
         given, taken = net.supply[net.tail[some]], net.supply[net.head[some]]
         two_sided = float(np.mean((given >= 0) & (taken <= 0) & (given > taken)))
     linear_arcs = arcs - int(np.count_nonzero(net.quadratic != 0)) if has_nonzero(net.quadratic) else arcs
@@ -54,12 +54,12 @@ def shape_of(net: Network, start: Point) -> Shape:
     return Shape(arcs, len(net.supply), linear_arcs, two_sided, has_potentials, has_flow)
 
 
-def plan(shape: Shape, choice: Choice, is_whole: bool = True) -> list[Stage]:
-    """A working set's own problem is not `is_whole`, and gets no working set."""
+def plan(shape: Shape, choice: Choice, is_in_set: bool = False) -> list[Stage]:
+    """A working set's own problem gets no second working set."""
     if choice.name != "auto":
         return _asked_for(choice)
     stages = _linear(shape) if shape.linear_arcs == shape.arcs else _quadratic(shape)
-    if is_whole and (reason := _reason_for_working_set(shape)):
+    if not is_in_set and (reason := _reason_for_working_set(shape)):
         return [Stage("working set", reason, None), *stages]
     return stages
 
@@ -76,13 +76,13 @@ def _asked_for(choice: Choice) -> list[Stage]:
 
 def _reason_for_working_set(shape: Shape) -> str:
     is_linear = shape.linear_arcs == shape.arcs
-    if shape.arcs <= FEW_ARCS or shape.arcs < (SIFTABLE if is_linear else DENSE) * shape.nodes:
+    if shape.arcs <= t.FEW_ARCS or shape.arcs < (t.SIFTABLE if is_linear else t.DENSE) * shape.nodes:
         return ""
-    if shape.two_sided >= TWO_SIDED:
+    if shape.two_sided >= t.TWO_SIDED:
         return "nearly every arc leads from a supply to a demand, and few of them will carry flow"
     if is_linear and shape.has_flow:
         return "the network is dense, and the warm start shows which arcs matter"
-    if not is_linear and shape.linear_arcs and shape.arcs >= DEAR_PASS:
+    if not is_linear and shape.linear_arcs and shape.arcs >= t.DEAR_PASS:
         return "the network is dense, and each pass over it is dear"
     return ""
 
@@ -90,20 +90,20 @@ def _reason_for_working_set(shape: Shape) -> str:
 def _linear(shape: Shape) -> list[Stage]:
     if shape.has_flow:
         return [Stage("simplex", "the problem is linear, and there is a flow to start from", linear.simplex)]
-    if shape.has_potentials and shape.arcs > FEW_ARCS / 10:
+    if shape.has_potentials and shape.arcs > t.SCALING_ARCS:
         reason = "the problem is linear, and its prices are roughly known"
         return [Stage("cost scaling", reason, linear.cost_scaling)]
-    if shape.arcs <= FEW_ARCS:
+    if shape.arcs <= t.FEW_ARCS:
         return [Stage("simplex", "the problem is linear and small", linear.simplex)]
     last = Stage("simplex", "the problem is linear", linear.simplex_then_scaling)
-    if shape.arcs >= DENSE * shape.nodes:
+    if shape.arcs >= t.DENSE * shape.nodes:
         return [last]
     reason = "the problem is linear and sparse, so each supply may find a demand nearby"
     return [Stage("shortest paths", reason, linear.shortest_paths), last]
 
 
 def _quadratic(shape: Shape) -> list[Stage]:
-    if shape.linear_arcs > min(FEW_LINEAR * shape.arcs, shape.nodes):
+    if shape.linear_arcs > min(t.FEW_LINEAR * shape.arcs, shape.nodes):
         return [Stage("ipm", "linear and quadratic arcs mix", interior_point)]
     return [
         Stage("newton", "few arcs are linear, if any, so a few cheap steps may do", easy_newton),

@@ -2,6 +2,7 @@
 
 Each counts its work. Their steps are handed on in order of that count, as if they had taken turns on one
 core. So the answer that comes first is the one that took less work, on any machine and under any load.
+Nobody waits for the loser, whose thread ends with its slice.
 """
 
 import contextvars

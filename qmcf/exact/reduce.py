@@ -140,8 +140,10 @@ def _hubs(net: Network) -> list[_Hub]:
 
     A small problem is quick however it is modelled.
     """
+    if len(net.cost) <= FEW_ARCS:
+        return []
     hubs = []
-    for node in {int(net.supply.argmax()), int(net.supply.argmin())} if len(net.cost) > FEW_ARCS else ():
+    for node in {int(net.supply.argmax()), int(net.supply.argmin())}:
         arcs, others, capacity = _arcs_of_hub(net, node)
         supply = abs(net.supply[node])
         if len(arcs) >= max(HUB_ARCS, others) and capacity <= HUB_SPARE * supply:

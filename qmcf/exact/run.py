@@ -15,20 +15,16 @@ from qmcf.problem import Network
 def in_floats(net: Network, start: Start, choice: Choice, scales: Scales | None = None) -> Steps:
     reduced = Reduced(net, scales or scales_of(net))
     yield Began("reduce", reduced.summary, is_method=False)
-    yield from map(
-        reduced.back, _run_plan(reduced.net, start._replace(point=reduced.forth(start.point)), choice)
-    )
+    steps = _run_plan(reduced.net, start._replace(point=reduced.forth(start.point)), choice)
+    yield from map(reduced.back, steps)
 
 
-def _run_plan(net: Network, start: Start, choice: Choice, is_whole: bool = True) -> Steps:
+def _run_plan(net: Network, start: Start, choice: Choice, is_in_set: bool = False) -> Steps:
     if not len(net.cost):
         yield Candidate(np.zeros(0), np.zeros(len(net.supply)))
         return
     again = partial(_run_plan, choice=choice)
-    for name, reason, method in plan(shape_of(net, start.point), choice, is_whole):
+    for name, reason, method in plan(shape_of(net, start.point), choice, is_in_set):
         yield Began(name, reason)
-        yield from (
-            method(net, start)
-            if method
-            else on_working_set(net, start, partial(again, is_whole=False), again)
-        )
+        method = method or partial(on_working_set, on_part=partial(again, is_in_set=True), on_whole=again)
+        yield from method(net, start)

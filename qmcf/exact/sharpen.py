@@ -12,7 +12,6 @@ from qmcf._support.arithmetic import Decimals, floats
 from qmcf._support.jit import Floats
 from qmcf.exact import thresholds as t
 from qmcf.exact.linear.methods import simplex
-from qmcf.exact.parts import solve_part
 from qmcf.exact.plan import Choice
 from qmcf.exact.precision.active_set import solve_in_decimals
 from qmcf.exact.precision.refinement import is_resolved, refine
@@ -22,7 +21,7 @@ from qmcf.exact.run import in_floats
 from qmcf.flows.feasibility import exactly_feasible_flow
 from qmcf.flows.tidying import dusted
 from qmcf.judge import Answer, Judge, Reports
-from qmcf.method import Began, Point, Start, Steps
+from qmcf.method import Began, Method, Point, Progress, Start, Steps
 from qmcf.problem import Network
 from qmcf.proof.balance import balance_of
 from qmcf.solution import Cut, Cycle
@@ -34,30 +33,44 @@ def solve_exactly(judge: Judge, start: Start, choice: Choice) -> Reports:
     scales, arcs = scales_of(judge.net), len(judge.given.cost)
     judge.floor = t.FLOOR * scales.flow * scales.ordinary or 1.0
     method = partial(in_floats, choice=choice)
-    is_wide = max(scales.flow_spread, scales.highest / (scales.ordinary or 1.0)) > t.WIDE
     if scales.ceiling < np.inf and (capped := _without_penalties(judge.net, scales)):
         yield Began("cap", "some costs are penalties, which change nothing unless one is forced", False)
-        part = yield from solve_part(capped, start, method, judge.floor)
-        if part.best is not None:
-            judge.consider(part.best.flow, part.best.potential)
-    if not judge.is_settled and not (is_wide and arcs <= t.QUICK_DECIMALS and choice.name == "auto"):
+        yield from _with_other_costs(judge, capped, start, method)
+    is_small = arcs <= t.QUICK_DECIMALS
+    is_wide = max(scales.flow_spread, scales.highest / (scales.ordinary or 1.0)) > t.WIDE
+    decimals_first = is_small and is_wide and choice.name == "auto"
+    if not (judge.is_settled or decimals_first):
         yield from judge.follow(method(judge.net, start, scales=scales))
 
-    hides_small_flows = scales.flow_spread > t.WIDE and arcs <= t.QUICK_DECIMALS
-    if (judge.is_proved and is_resolved(judge, scales) and not hides_small_flows) or not judge.is_feasible():
+    may_hide_small_flows = is_small and scales.flow_spread > t.WIDE
+    is_done = judge.is_proved and is_resolved(judge, scales) and not may_hide_small_flows
+    if is_done or not judge.is_feasible():
         return
     assert judge.feasible is not None
     flow, potential = judge.best[1:] if judge.best else (judge.feasible, np.zeros(len(judge.net.supply)))
-    if arcs > t.QUICK_DECIMALS:
+    fits_decimals = arcs <= t.SLOW_DECIMALS
+    if not is_small:
         yield Began("refinement", "one solve in floats did not resolve the smaller costs")
         refined = yield from refine(judge.net, flow, potential, scales.ordinary, partial(_change, start))
-        for flow in refined.flows if refined.is_resolved or arcs > t.SLOW_DECIMALS else ():
-            if judge.proves(_offer_rounded(judge, flow, refined.potential)):
-                return
+        answers = (_offer_rounded(judge, offered, refined.potential) for offered in refined.flows)
+        if (refined.is_resolved or not fits_decimals) and any(map(judge.proves, answers)):
+            return
         flow = refined.flows[-1]
-    if arcs <= t.SLOW_DECIMALS:
+    if fits_decimals:
         yield Began("active set", "the numbers lie too far apart for floats")
         yield from _in_decimals(judge, flow)
+
+
+def _with_other_costs(judge: Judge, net: Network, start: Start, method: Method) -> Reports:
+    """Its iterates and its answer suit the judge's problem too, but its L does not."""
+    other = Judge(net, start.tol, judge.floor)
+    if not other.is_settled:
+        for report in other.follow(method(other.net, start)):
+            yield report._replace(value=None) if isinstance(report, Progress) else report
+            if isinstance(report, Progress) and report.latest:
+                judge.latest = report.latest
+    if other.best is not None:
+        judge.consider(other.best.flow, other.best.potential)
 
 
 def _change(start: Start, net: Network) -> Steps:

@@ -1,4 +1,4 @@
-"""Every number that steers the default solver, with its reason.
+"""The numbers that steer the default solver, each with its reason.
 
 None has a unit of flow or of money. *Work* is counted, never timed, so a run repeats under any load. A number
 that only shapes one kernel's loop stays beside that kernel, whose cache would not notice a change here.
@@ -11,7 +11,8 @@ HUB_SPARE = 4  # capacity over supply; with more, a hub's arcs are nearer to emp
 HUB_ROUNDING = 1e-12  # of its supply: what a sum of its arcs' capacities may have lost
 
 # Plan
-FEW_ARCS = 20_000  # up to here, simplex has finished before anything else has set up
+FEW_ARCS = 20_000  # up to here, a solve is over before a look at its structure could pay
+SCALING_ARCS = 2_000  # from which cost scaling makes better use of guessed prices than simplex
 DENSE = 20  # arcs for each node; from here most carry nothing, and a working set is a fraction of them
 SIFTABLE = 5  # the same for a linear problem, where only about one arc for each node carries flow
 TWO_SIDED = 0.9  # the share of arcs from a supply to a demand, from which a sample of the nodes is telling
@@ -37,14 +38,18 @@ GUESS_DIGITS = 2**6  # that reduced cost over the eps from which simplex may be 
 
 # Working set
 ROUNDS = 30  # after which the whole network is the quicker way
+LARGEST_SET = 0.5  # of the arcs; a set that has to start with more saves nothing
 FIRST_ARCS = (2, 24)  # the least and the most that each node starts with
 FIRST_SHARE = 32  # between those, it is this part of the node's arcs
 NEAR_ARCS = 4  # that each node adds in a round, beside those that must join
+SPREAD_ARCS = 8  # the same where quadratic costs spread the flow
 RESTLESS = 0.05  # gaining arcs for each node, from which the potentials will move enough to make others gain
 PRICE_ROUNDING = 1e-15  # of the largest potential: a gain that is none
 LEVEL_ARCS = 30_000  # sampled to foresee how far quadratic costs spread the flow
+LEVEL_MARGIN = 2  # on that forecast, since a second round costs more than a larger set
 SAMPLE_SHARE = 4  # one node in so many stands for the others
 SAMPLE_DEGREE = 100  # of one side's nodes, for the other side to be thinned
+SAMPLE_SIDE = 1 / 8  # of the other nodes; a side with fewer is not worth thinning
 LANDMARKS = 5  # nodes, whose costs tell the others apart in up to four dimensions
 HEAVY_NODE = 10  # times the mean supply; such a node is always in the sample
 
@@ -57,21 +62,27 @@ EASY_STEPS = 12  # to get there, and as many again to the end
 EASY_ROUNDS = 4  # of such steps, as the proximal terms of a few linear arcs move
 POLISH_STEPS = 6  # from a near answer; if that many fail, another interior-point iteration is cheaper
 WARM_STEPS = 3  # the same from a warm start, which is less often near enough
+REPEATS = 3  # of a step that would be exact but for rounding or a tie
+AHEAD = 0.1  # each goal is this share of the last, or of what is needed, so that a round is seldom wasted
 DOUBTFUL_STEPS = 25  # without an end, after which the problem may be infeasible
 CG_ITERATIONS = 60  # beyond these, diagonal CG yields to the network's own solver
 CG_TOLERANCE = 0.03  # the roughest that still gives a useful direction
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 3e-3, 1e-4, 1e3  # the curvature that arcs at a bound lend
-SHORT_STEP, FULL_STEP = 0.3, 0.9  # lengths under which the damping triples, and over which it falls tenfold
+SHORT_STEP, FULL_STEP = 0.3, 0.9  # lengths under which the damping rises, and over which it falls
+SLOW_CHANGE, FAST_CHANGE = 3, 10  # of the damping or the smoothing: after a hard step, and after an easy one
+COLD_SMOOTHING, WARM_SMOOTHING = 0.1, 0.01  # of the mean curvature, and of a typical one: where it starts
 POLISH_SMOOTHING = 1e-6  # of a typical curvature: enough to give a linear arc a step, too little to move it
 FLAT = 1e-3  # of a typical curvature: an arc with less is smoothed like a linear one
 ROUND_STEPS = 100  # before the proximal term moves, balanced or not
-QUICK_ROUND = 15  # steps, under which the smoothing falls tenfold rather than threefold
+QUICK_ROUND = 15  # steps, under which the smoothing falls fast
 IDLE_ROUNDS = 12  # without progress, after which it gives up
 
 # The interior-point method
 FIRST_POLISH = 1e-6  # the relative gap from which the guess at the arcs inside their bounds is usually right
 LATE_POLISH = 1e-10  # the same among many linear arcs, of which some look undecided until late
 LAST_RESORT = 1e-11  # the gap from which the path's own point is offered, though it touches no bound
+POLISH_MARGIN, RESORT_MARGIN = 0.01, 0.001  # of the tolerance: a gap that either must also have reached
+NO_COST = 1e-12  # of the first gap: a smaller objective is 0, and no gap can be relative to it
 SPENT_GAP = 1e-18  # under which floats have nothing more to give
 UNBALANCED = 1e-3  # of the first imbalance: still this much may mean that there is no feasible flow
 SETTLED = 1e-9  # of the first imbalance: under this, only the gap counts as progress

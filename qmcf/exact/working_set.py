@@ -18,9 +18,8 @@ from qmcf._support.jit import Floats
 from qmcf.exact import thresholds as t
 from qmcf.exact.arc_set import ArcSet
 from qmcf.exact.linear.sampling import sample_of
-from qmcf.exact.parts import first_candidate, muted
 from qmcf.judge import settle_doubt
-from qmcf.method import Candidate, Doubt, Method, Point, Progress, Start, Step, Steps
+from qmcf.method import Candidate, Doubt, Method, Point, Progress, Start, Step, Steps, first_candidate
 from qmcf.problem import Network, restrict
 from qmcf.solution import Cut
 
@@ -34,7 +33,7 @@ def on_working_set(net: Network, start: Start, on_part: Method, on_whole: Method
     It ends without an answer if the set would not be much smaller than the network.
     """
     working, (potential, flow) = ArcSet(net), start.point
-    if 2 * len(working.arcs) > len(net.cost):
+    if len(working.arcs) > t.LARGEST_SET * len(net.cost):
         return
     if potential is not None and flow is not None:
         working.include(np.flatnonzero(flow))
@@ -53,15 +52,19 @@ def on_working_set(net: Network, start: Start, on_part: Method, on_whole: Method
         for step in on_part(working.net, start._replace(point=Point(potential, flow), basis=basis)):
             if isinstance(step, Candidate):
                 flow, potential, basis = step
-                yield Progress(0, latest=partial(_whole_point, working, potential, flow))
+                yield Progress(0, latest=partial(_whole_point, working, partial(Point, potential, flow)))
                 if count := _add_gaining(working, potential):
                     if has_nonzero(working.net.quadratic) and count > t.RESTLESS * len(potential):
-                        working.extend(potential, np.inf, 2 * t.NEAR_ARCS)
+                        working.extend(potential, np.inf, t.SPREAD_ARCS)
                         flow = None  # too far from the next answer to start from
                     break
                 yield Candidate(working.spread(flow), potential)
+            elif isinstance(step, Progress):  # the set's L is no bound for the whole
+                yield step._replace(
+                    value=None, latest=step.latest and partial(_whole_point, working, step.latest)
+                )
             elif not isinstance(step, Doubt):
-                yield muted(step)
+                yield step
             elif isinstance(cut := settle_doubt(working.net, step), Cut):
                 if not _add_across(working, cut, potential):
                     return (yield Doubt())
@@ -71,8 +74,9 @@ def on_working_set(net: Network, start: Start, on_part: Method, on_whole: Method
             return
 
 
-def _whole_point(working: ArcSet, potential: Floats, flow: Floats) -> Point:
-    return Point(potential, working.spread(flow))
+def _whole_point(working: ArcSet, latest: Callable[[], Point]) -> Point:
+    potential, flow = latest()
+    return Point(potential, None if flow is None else working.spread(flow))
 
 
 def _add_gaining(working: ArcSet, potential: Floats) -> int:
@@ -87,7 +91,7 @@ def _add_cheaper_than(working: ArcSet, potential: Floats, below: float) -> int:
     """Every such quadratic arc will carry flow, but of the linear ones only a few for each node."""
     arcs = working.outside(potential, below)
     is_linear = working.whole.quadratic[arcs] == 0
-    linear = ArcSet(restrict(working.whole, arcs[is_linear])).extend(potential, below, 2 * t.NEAR_ARCS)
+    linear = ArcSet(restrict(working.whole, arcs[is_linear])).extend(potential, below, t.SPREAD_ARCS)
     working.include(np.append(arcs[~is_linear], arcs[is_linear][linear]))
     return len(arcs)
 
@@ -120,9 +124,9 @@ def _seed_quadratic(working: ArcSet, solve: Callable[[Network], Steps]) -> Guess
         return None
     carrying = np.flatnonzero(linear.flow != 0)
     working.include(carrying)
-    working.extend(linear.potential, np.inf, 2 * t.NEAR_ARCS)
+    working.extend(linear.potential, np.inf, t.SPREAD_ARCS)
     level = _level(net, linear.potential, np.abs(linear.flow[carrying][net.quadratic[carrying] > 0]).sum())
-    _add_cheaper_than(working, linear.potential, 2 * level)
+    _add_cheaper_than(working, linear.potential, t.LEVEL_MARGIN * level)
     return linear.potential - level * (net.supply > 0)
 
 

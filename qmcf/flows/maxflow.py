@@ -42,7 +42,9 @@ def route(net: Network, flow: Floats, excess: Floats, dust: float = 0.0) -> Bool
     """
     movable, is_exact = net.lower < net.upper, flow.dtype == object
     graph = _Graph(*adjacency(len(excess), net.tail, net.head, movable, movable), net.lower, net.upper, flow)
-    measure, block, push = (uncompiled(step) if is_exact else step for step in (_measure, _block, _push))
+    measure, block, push = _measure, _block, _push
+    if is_exact:
+        measure, block, push = uncompiled(_measure), uncompiled(_block), uncompiled(_push)
     distance, phases = np.empty(len(excess), np.int32), 0
     while len(sources := measure(graph, excess, dust, distance, phases >= BLOCKING_PHASES)):
         if phases < BLOCKING_PHASES:

@@ -13,7 +13,7 @@ from scipy import optimize
 
 import qmcf
 from qmcf._support.threads import one_blas_thread
-from qmcf.exact import plan, reduce, thresholds
+from qmcf.exact import reduce, thresholds
 from qmcf.exact.linear import methods
 from qmcf.method import Candidate, Point, Start
 from qmcf.problem import network_of
@@ -22,7 +22,9 @@ jobs = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "jobs.py"))
 
 
 def by_highs(p):
-    return optimize.linprog(p.cost, A_eq=p.incidence(), b_eq=p.supply, bounds=np.c_[p.lower, p.upper]).fun
+    options = {"presolve": p.arcs < p.nodes}  # it saves seconds on a chain, and costs a minute on clusters
+    bounds = np.c_[p.lower, p.upper]
+    return optimize.linprog(p.cost, A_eq=p.incidence(), b_eq=p.supply, bounds=bounds, options=options).fun
 
 
 def proved(p, **options):
@@ -107,7 +109,7 @@ def test_each_linear_method_by_itself(seed, monkeypatch):
 
 def test_awkward_problems_through_the_methods_for_large_ones(monkeypatch):
     for module, name in (
-        (plan, "FEW_ARCS"),
+        (thresholds, "FEW_ARCS"),
         (reduce, "FEW_ARCS"),
         (reduce, "HUB_ARCS"),
         (thresholds, "HEAD_START"),

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qmcf._support.jit import Ints, kernel, signed
-from qmcf.exact.linear.residual import Residual, WholeNetwork
+from qmcf.exact.linear.residual import IntegerNetwork, Residual
 
 LOWEST = -(2**61)
 LOOK_AHEAD = 4  # edges; with fewer, flow goes where it has to come back, and with more, walks are wasted
@@ -34,9 +34,9 @@ class _Queue(NamedTuple):
 class CostScaling:
     """Run `phase` for ever smaller eps. The flow is left off balance if none is feasible."""
 
-    def __init__(self, whole: WholeNetwork) -> None:
-        self._whole, nodes = whole, len(whole.graph.excess)
-        self.finest = 1 / whole.cost_scale
+    def __init__(self, integers: IntegerNetwork) -> None:
+        self._integers, nodes = integers, len(integers.graph.excess)
+        self.finest = 1 / integers.cost_scale
         """The least eps that whole numbers hold."""
         self._queue = _Queue(
             np.empty(nodes + 1, np.uint32), np.empty(nodes, np.uint32), np.zeros(2, np.int64)
@@ -44,9 +44,9 @@ class CostScaling:
 
     def phase(self, tolerance: float) -> Iterator[int]:
         """Make the flow optimal to within this price. Yield the edges scanned in each slice."""
-        graph, queue = self._whole.graph, self._queue
+        graph, queue = self._integers.graph, self._queue
         edges = len(graph.target) + VISIT * len(graph.excess)
-        eps = int(np.clip(tolerance * self._whole.cost_scale, 1, -LOWEST // (16 * len(graph.excess))))
+        eps = int(np.clip(tolerance * self._integers.cost_scale, 1, -LOWEST // (16 * len(graph.excess))))
         _begin_phase(graph, queue, eps)
         yield edges // 2 + _discharge(graph, queue, eps, UPDATE_PASSES * edges)
         while queue.state[1]:

@@ -7,7 +7,7 @@ import numpy as np
 from qmcf._support.jit import Floats
 from qmcf.exact import thresholds as t
 from qmcf.exact.linear.cost_scaling import CostScaling
-from qmcf.exact.linear.residual import WholeNetwork
+from qmcf.exact.linear.residual import IntegerNetwork
 from qmcf.exact.linear.shortest_paths import searches
 from qmcf.exact.race import race
 from qmcf.flows.simplex import Simplex
@@ -27,7 +27,7 @@ def simplex(net: Network, start: Start) -> Steps:
             value = dual_value(net, potential)
             yield Progress(count, solver.unrouted(), 0.0, value, partial(Point, potential), spent)
         else:
-            yield Progress(count, work=spent)
+            yield Progress(count, solver.unrouted(), work=spent)
     flow = solver.flow()
     if solver.shortfall and solver.shortfall > BALANCE * np.abs(net.supply).max():
         yield Doubt(Point(flow=flow))
@@ -50,19 +50,19 @@ def cost_scaling(net: Network, start: Start, pivots: Steps | None = None) -> Ste
 
 def _phases(net: Network, guess: Floats | None) -> Steps:
     """Each ends with a candidate, which is optimal only to within that phase's eps."""
-    whole, eps, enough = WholeNetwork(net), np.abs(net.cost).max(), np.inf
+    integers, eps, enough = IntegerNetwork(net), np.abs(net.cost).max(), np.inf
     if guess is not None:
-        whole.start_at(guess)
+        integers.start_at(guess)
         error = np.abs(net.cost + guess[net.tail] - guess[net.head]).mean()
         eps, enough = t.GUESS_MARGIN * error, error / t.GUESS_DIGITS
-    scaling = CostScaling(whole)
+    scaling = CostScaling(integers)
     while True:
         eps /= t.PHASE_FACTOR
         for edges in scaling.phase(eps):
             yield Progress(0, work=t.EDGE_WORK * edges)
-        potential, flow = whole.potential(), whole.flow()
-        yield Progress(1, whole.unrouted(), eps, latest=partial(Point, potential, flow))
-        if eps <= scaling.finest or whole.is_short:
+        potential, flow = integers.potential(), integers.flow()
+        yield Progress(1, integers.unrouted(), eps, latest=partial(Point, potential, flow))
+        if eps <= scaling.finest or integers.is_short:
             return (yield Candidate(flow, potential))
         if eps <= enough:
             yield Candidate(flow, potential)
@@ -70,14 +70,14 @@ def _phases(net: Network, guess: Floats | None) -> Steps:
 
 def shortest_paths(net: Network, start: Start) -> Steps:
     """It gives up unless it is on course to end soon, or has very little left for the passes so far."""
-    whole, passes = WholeNetwork(net), 0.0
-    at_first = whole.excess()
-    for count, edges in searches(whole.graph, start.max_iter, t.LOOK_PASSES * len(net.cost)):
-        yield Progress(count)
-        passes, left = passes + edges / len(net.cost), whole.excess() / at_first
+    integers, passes = IntegerNetwork(net), 0.0
+    at_first = integers.excess()
+    for count, edges in searches(integers.graph, start.max_iter, t.LOOK_PASSES * len(net.cost)):
+        yield Progress(count, integers.unrouted())
+        passes, left = passes + edges / len(net.cost), integers.excess() / at_first
         if left > 1 - passes / t.LOCAL_PASSES and left * passes > t.DWINDLING:
             return
-    yield Candidate(flow := whole.flow(), whole.potential())
+    yield Candidate(flow := integers.flow(), integers.potential())
     yield Doubt(Point(flow=flow))
 
 

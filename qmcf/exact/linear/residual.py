@@ -28,7 +28,7 @@ class Residual(NamedTuple):
     """The potentials. An edge's reduced cost is its cost, plus its origin's price, less its target's."""
 
 
-class WholeNetwork:
+class IntegerNetwork:
     """A residual graph with the way back to flows and potentials."""
 
     def __init__(self, net: Network) -> None:

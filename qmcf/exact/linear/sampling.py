@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qmcf._support.jit import Bools, Floats, Ints, kernel
-from qmcf.exact.thresholds import HEAVY_NODE, LANDMARKS, SAMPLE_DEGREE, SAMPLE_SHARE
+from qmcf.exact.thresholds import HEAVY_NODE, LANDMARKS, SAMPLE_DEGREE, SAMPLE_SHARE, SAMPLE_SIDE
 from qmcf.problem import Network, restrict
 
 _SPACED = np.sum([(np.arange(2**10) >> bit & 1) << bit * LANDMARKS for bit in range(10)], axis=0)
@@ -33,11 +33,13 @@ class Sample(NamedTuple):
 def sample_of(net: Network) -> Sample | None:
     """None if the nodes have too few arcs for a sample of them to be much smaller."""
     sources, sinks = net.supply > 0, net.supply < 0
+    if not (sources.any() and sinks.any()):
+        return None
     kept, supply = np.ones(len(sources), bool), net.supply.copy()
-    for side, other in ((sources, ~sources), (sinks, ~sinks)) if sources.any() and sinks.any() else ():
+    for side, other in ((sources, ~sources), (sinks, ~sinks)):
         size, others = np.abs(net.supply[side]), np.count_nonzero(other)
         light = np.flatnonzero(side)[size <= HEAVY_NODE * size.mean()]
-        if len(net.cost) >= SAMPLE_DEGREE * others and len(light) >= max(SAMPLE_DEGREE, others / 8):
+        if len(net.cost) >= SAMPLE_DEGREE * others and len(light) >= max(SAMPLE_DEGREE, SAMPLE_SIDE * others):
             light = light[_by_likeness(net, light, np.flatnonzero(other))]
             starts = np.arange(0, len(light), SAMPLE_SHARE)
             chosen = light[np.minimum(starts + SAMPLE_SHARE // 2, len(light) - 1)]

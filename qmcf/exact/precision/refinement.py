@@ -18,11 +18,10 @@ import numpy as np
 from qmcf._support.arithmetic import Decimals, decimals, digits, floats, in_batches
 from qmcf._support.jit import Floats, Ints
 from qmcf.exact import thresholds as t
-from qmcf.exact.parts import first_candidate
 from qmcf.exact.precision.scales import Scales
 from qmcf.flows.tidying import drained, dusted
 from qmcf.judge import Judge
-from qmcf.method import Began, Progress, Steps
+from qmcf.method import Began, Progress, Steps, first_candidate
 from qmcf.problem import Network
 from qmcf.proof.balance import balance_of
 

@@ -15,16 +15,21 @@ class Equations:
 
     def __init__(self, net: Network, ordering: str | None = None) -> None:
         self.net, self._ordering = net, ordering
-        self.name = ""
-        """Of the solver, once there is one."""
 
     @cached_property
     def matrix(self) -> Columns:
         return Columns.of_arcs(len(self.net.supply), self.net.tail, self.net.head)
 
-    @cached_property
+    @property
     def solver(self) -> "NormalEquations":
+        return self._choice[0]
+
+    @property
+    def name(self) -> str:
+        return self._choice[1]
+
+    @cached_property
+    def _choice(self) -> tuple["NormalEquations", str]:
         from qmcf.linalg.laplacian.choice import choose  # loads BLAS, which an easy problem never needs
 
-        solver, self.name = choose(self.matrix, self._ordering)
-        return solver
+        return choose(self.matrix, self._ordering)

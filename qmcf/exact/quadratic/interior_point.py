@@ -21,8 +21,7 @@ from qmcf.proof.certificate import dual_value
 def interior_point(net: Network, start: Start, ordering: str | None = None, is_cold: bool = False) -> Steps:
     """From a warm start, try a polish and then the end of the path, before the whole path."""
     equations, (potential, flow) = Equations(net, ordering), start.point
-    if equations.solver:
-        yield Began(f"ipm ({equations.name})")
+    yield Began(f"ipm ({equations.name})")
     if flow is not None and potential is not None and not is_cold:
         flow = np.clip(flow, net.lower, net.upper)
         yield from polish(
@@ -41,7 +40,7 @@ def _follow_path(equations: Equations, tol: float, near: tuple[Floats, Floats] |
     program = Program(equations.matrix, net.supply, net.cost, net.quadratic, net.lower, net.upper)
     next_polish = t.FIRST_POLISH
     if is_large and not net.quadratic.all():
-        next_polish = min(max(tol / 100, t.LATE_POLISH), next_polish)
+        next_polish = min(max(t.POLISH_MARGIN * tol, t.LATE_POLISH), next_polish)
     least, idle, latest = math.inf, 0, None
     for count, point in enumerate(iterates(program, equations.solver, settings=FOR_NETWORKS, near=near)):
         latest = Point(-point.y, point.x)
@@ -51,16 +50,16 @@ def _follow_path(equations: Equations, tol: float, near: tuple[Floats, Floats] |
         yield Progress(
             1, point.primal_residual, point.step, dual_value(net, -point.y), partial(Point, *latest)
         )
-        gap = point.complementarity / max(abs(point.objective), t.RESOLUTION * first_gap)
+        gap = point.complementarity / max(abs(point.objective), t.NO_COST * first_gap)
         residual = point.primal_residual / first_residual
         if residual > t.UNBALANCED and is_large and count >= t.FIRST_LOOK:
             yield Doubt(Point(latest.potential))
         elif residual > t.UNBALANCED and count == t.LAST_LOOK:
             yield Doubt()
         if gap < next_polish:
-            next_polish = gap / 10
+            next_polish = t.AHEAD * gap
             yield from polish(equations, latest, point.inside, t.POLISH_STEPS)
-            if gap < min(tol / 1000, t.LAST_RESORT):
+            if gap < min(t.RESORT_MARGIN * tol, t.LAST_RESORT):
                 yield Candidate(drained(net, point.x), -point.y)
         distance = point.complementarity / first_gap + (residual if residual > t.SETTLED else 0.0)
         least, idle = (distance, 0) if distance < t.PROGRESS * least else (least, idle + 1)

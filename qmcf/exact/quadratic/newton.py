@@ -7,6 +7,7 @@ Linear arcs are given curvature by a proximal term around their last flow, which
 
 import math
 from collections.abc import Generator
+from functools import partial
 
 import numpy as np
 
@@ -48,7 +49,7 @@ class Newton:
     def assume_free(self, inside: Bools, flow: Floats) -> Attempt:
         """One full step to where the arcs `inside` would balance, were the others at their nearer bound."""
         solver = self._equations.solver
-        for refinement in range(3):
+        for refinement in range(t.REPEATS):
             kernels.assume_free(self._net, self._work, inside, flow)
             self._measure()
             if refinement == 0:
@@ -68,7 +69,7 @@ class Newton:
                 break
             kernels.bend(work, self._damping * self._norm / math.sqrt(len(self._g)))
             if self.iterative:
-                tol = max(min(t.CG_TOLERANCE, self._imbalance), goal / self._imbalance / 10)
+                tol = max(min(t.CG_TOLERANCE, self._imbalance), t.AHEAD * goal / self._imbalance)
                 self.iterative = kernels.jacobi_cg(net, work, self._g, self._direction, tol, t.CG_ITERATIONS)
                 checkpoint()
             if not self.iterative:
@@ -82,9 +83,9 @@ class Newton:
             if length == 0 and self._damping > t.MOST_DAMPING:
                 break
             if length < t.SHORT_STEP:
-                self._damping *= 3
+                self._damping *= t.SLOW_CHANGE
             elif length > t.FULL_STEP:
-                self._damping = max(self._damping / 10, t.LEAST_DAMPING)
+                self._damping = max(self._damping / t.FAST_CHANGE, t.LEAST_DAMPING)
         return self._imbalance <= goal
 
     def candidate(self) -> Candidate:
@@ -106,19 +107,17 @@ class Newton:
     def _count(self, length: float) -> Steps:
         self.steps += 1
         value = dual_value(self._net, self.potential)
-        yield Progress(1, self._norm, length, value, lambda: Point(self.potential, self._work.flow))
+        yield Progress(1, self._norm, length, value, partial(Point, self.potential.copy(), self._work.flow))
         if self.steps == t.DOUBTFUL_STEPS:
             yield Doubt()
 
 
 def easy_newton(net: Network, start: Start) -> Steps:
     """Solve a problem with few linear arcs or none, if a few steps with no factorisation do that."""
-    is_curved = net.quadratic.min() > 0
-    smoothing = (
-        0.0
-        if is_curved
-        else t.POLISH_SMOOTHING * float(np.median(net.quadratic[:: 1 + len(net.cost) // t.LOOKED_AT]))
-    )
+    is_curved, smoothing = net.quadratic.min() > 0, 0.0
+    if not is_curved:
+        some = np.random.default_rng(0).choice(net.quadratic, t.LOOKED_AT)
+        smoothing = t.POLISH_SMOOTHING * float(np.median(some))
     newton = Newton(Equations(net), Point(start.point.potential), smoothing)
     if (yield from newton.balance(t.ROUGHLY_BALANCED, t.EASY_STEPS, may_factor=False)):
         for _ in range(1 if is_curved else t.EASY_ROUNDS):
@@ -135,22 +134,22 @@ def persistent_newton(net: Network, start: Start) -> Steps:
     if net.quadratic.min() > t.FLAT * typical:
         smoothing, goal = 0.0, t.BALANCED
     elif start.point.potential is None:
-        smoothing, goal = max(typical, float(net.quadratic.mean()) / 10), t.ROUGHLY_BALANCED
+        smoothing, goal = max(typical, t.COLD_SMOOTHING * float(net.quadratic.mean())), t.ROUGHLY_BALANCED
     else:
-        smoothing, goal = typical / 100, t.ROUGHLY_BALANCED
+        smoothing, goal = t.WARM_SMOOTHING * typical, t.ROUGHLY_BALANCED
     newton, least, idle = Newton(Equations(net), start.point, smoothing), math.inf, 0
     while idle < t.IDLE_ROUNDS:
         before = newton.steps
         reached = yield from newton.balance(goal, t.ROUND_STEPS)
         gap = _gap(net, candidate := newton.candidate())
         if gap <= start.tol and goal > t.DEGENERATE:  # a step or two more puts the last arcs on their bounds
-            yield from newton.balance(t.BALANCED, t.WARM_STEPS)
+            yield from newton.balance(t.BALANCED, t.REPEATS)
             candidate = newton.candidate()
         yield candidate
         least, idle = (gap, 0) if gap < t.PROGRESS * least else (least, idle + (goal == t.BALANCED))
         if reached or newton.steps - before < t.ROUND_STEPS:
-            smoothing /= 10 if newton.steps - before < t.QUICK_ROUND else 3
-        goal = max(t.BALANCED, min(goal, gap) / 10)
+            smoothing /= t.FAST_CHANGE if newton.steps - before < t.QUICK_ROUND else t.SLOW_CHANGE
+        goal = max(t.BALANCED, t.AHEAD * min(goal, gap))
         newton.recentre(smoothing)
 
 
@@ -161,7 +160,7 @@ def polish(equations: Equations, near: Point, inside: Bools, most: int) -> Steps
     newton.iterative = False
     assert near.flow is not None
     if (yield from newton.assume_free(inside, near.flow)):
-        for _ in range(3):
+        for _ in range(t.REPEATS):
             if not (yield from newton.balance(t.DEGENERATE, most - newton.steps)):
                 return
             yield newton.candidate()
