@@ -159,7 +159,8 @@ def _step(
         dy += move
         previous = size
     # If that fails, theta spans more digits than the factor holds: lower its cap from now on.
-    if size > max(HARMFUL * numbers[PRIMAL_RESIDUAL], BEYOND_ROUNDING * x_scale):
+    forgiven = max(BEYOND_ROUNDING * x_scale, settings.forgiven * gap / z_scale)
+    if size > max(HARMFUL * numbers[PRIMAL_RESIDUAL], forgiven):
         rho = max(numbers[RHO], 1.0 / vectors.largest(theta))
         numbers[RHO] = min(CAP_FALL * rho, MOST_RHO * z_scale / x_scale)
 

@@ -40,14 +40,24 @@ class StepSettings(NamedTuple):
 
     They cap theta, and keep y from running off where no point is strictly feasible.
     """
+    forgiven: float = 0.0
+    """The share of the gap that an error in A dx may be worth, before theta's cap is lowered for it."""
 
 
 FOR_LINEAR_PROGRAMS = StepSettings(
     spread=5.0, push=1.0, near=10.0, centring=3.0, fraction=0.99, proximal_x=1e-14, proximal_y=1e-12
 )
 # An incidence matrix is well scaled, but a few penalty costs can dwarf the rest, and so the first z.
+# CG leaves errors that are no fault of theta, and a cap that falls early makes every later step short.
 FOR_NETWORKS = StepSettings(
-    spread=2.0, push=0.3, near=3.0, centring=5.0, fraction=0.999, proximal_x=1e-22, proximal_y=1e-16
+    spread=2.0,
+    push=0.3,
+    near=3.0,
+    centring=5.0,
+    fraction=0.999,
+    proximal_x=1e-22,
+    proximal_y=1e-16,
+    forgiven=1.0,
 )
 
 

@@ -135,3 +135,9 @@ def test_the_stages_account_for_the_whole_solve_and_are_saved(tmp_path, capsys):
         "set-up",
         "reduce",
     ]
+
+
+@pytest.mark.parametrize("seed", [125, 147])
+def test_rough_linear_algebra_does_not_make_the_interior_point_method_crawl(seed):
+    s = qmcf.solve(large(seed), max_iter=45, progress=False)
+    assert "conjugate gradients" in s.method and s.gap <= 1e-8
