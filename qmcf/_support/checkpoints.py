@@ -47,23 +47,24 @@ class watched:
         _watch.check = self._outer
 
 
-def aside(call: Callable[[], Result]) -> Result:
-    """Run what has no checkpoints on another thread, and wait for it here, with them.
+def aside(*calls: Callable[[], Result]) -> Result:
+    """Run what has no checkpoints, each on its own thread, and wait here, with them. Give the last result.
 
-    If the wait is ended, the call goes on to its own end. So it must change nothing that is used again.
+    If the wait is ended, the calls go on to their own end. So they must change nothing that is used again.
     """
-    outcome: Future[Any] = Future()
 
-    def work() -> None:
+    def work(call: Callable[[], Result], outcome: Future[Result]) -> None:
         try:
             outcome.set_result(call())
         except BaseException as error:
             outcome.set_exception(error)
 
-    threading.Thread(target=work, daemon=True).start()
-    while not wait([outcome], WAKE).done:
+    outcomes: list[Future[Result]] = [Future() for _ in calls]
+    for job in zip(calls, outcomes, strict=True):
+        threading.Thread(target=work, args=job, daemon=True).start()
+    while wait(outcomes, WAKE).not_done:
         checkpoint()
-    return outcome.result()
+    return [outcome.result() for outcome in outcomes].pop()
 
 
 def in_child(program: str, question: Any) -> Any:

@@ -92,12 +92,13 @@ def with_checkpoints(function: Function, is_long: bool) -> Function:
     """For a kernel that cannot work in slices. If it may take long, it runs `aside`."""
     if not is_long or not isinstance(function, Kernel):
         return function
+    return cast(Function, lambda *arguments: side_by_side(function, arguments))
 
-    def call(*arguments: Any) -> Any:
-        function.prepare(*arguments)  # on this thread, whose clock then stands still
-        return aside(lambda: function(*arguments))
 
-    return cast(Function, call)
+def side_by_side(function: Any, *calls: tuple[Any, ...]) -> Any:
+    """Run a kernel `aside`, on a thread for each list of arguments."""
+    function.prepare(*calls[0])  # on this thread, whose clock then stands still
+    return aside(*(functools.partial(function, *arguments) for arguments in calls))
 
 
 def compile_as(function: Any, substitute: Any) -> None:

@@ -5,12 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qmcf._support.checkpoints import checkpoint
-from qmcf._support.jit import Ints, kernel, with_checkpoints
+from qmcf._support.jit import Floats, Ints, kernel, with_checkpoints
 from qmcf.linalg.cholesky.approximate_degree import approximate_minimum_degree
 from qmcf.linalg.cholesky.ordering import Graph, permutation, without_hubs
 
 _u = np.uint64  # an unsigned index skips Numba's wrap-around check
 QUICK_LAYOUT = 5_000_000  # rows of fronts, up to which placing them keeps no limit waiting
+FRONT_FLOPS, ENTRY_FLOPS = (
+    1000,
+    10,
+)  # that could be done in the time of turning to a front, and of gathering it
+SHARED_FLOPS = 2e7  # from which a second thread repays its start
 FREE_ZEROS, ZERO_SHARE = 8, 0.1  # stored zeros that a wider panel repays: so many, and this share of it
 
 
@@ -77,8 +82,11 @@ def analyse_within(graph: Graph, flop_limit: float) -> Elimination | None:
     return elimination if elimination is not None and elimination.flops <= flop_limit else None
 
 
-def supernodes(elimination: Elimination) -> tuple[Supernodes, Ints]:
-    """Lay the factor out. Also returns the place in it of each entry of `graph.indices`."""
+def supernodes(elimination: Elimination) -> tuple[Supernodes, Ints, list[Ints]]:
+    """Lay the factor out. Also give the place in it of each entry of `graph.indices`, and three lanes.
+
+    Each lane lists supernodes. The first two can be factored at the same time, and the last after them.
+    """
     graph, order, parent, counts = elimination
     owner = np.empty_like(parent)
     _amalgamate(parent, counts, owner)
@@ -97,8 +105,12 @@ def supernodes(elimination: Elimination) -> tuple[Supernodes, Ints]:
         np.empty(row_start[-1], np.int32),
     )
     slots = with_checkpoints(_place_rows, len(nodes.rows) > QUICK_LAYOUT)(graph, order, owner, above, nodes)
-    _place_updates(above, below, np.zeros_like(above), nodes)
-    return nodes, slots
+    work = (
+        width * np.square(width + below, dtype=float) + ENTRY_FLOPS * np.square(width + below) + FRONT_FLOPS
+    )
+    lane = _lanes(above, work) if work.sum() > SHARED_FLOPS else np.full(len(above), 2)
+    _place_updates(above, below, lane, nodes)
+    return nodes, slots, [np.flatnonzero(lane == k) for k in range(3)]
 
 
 @kernel
@@ -210,22 +222,44 @@ def _place_rows(graph: Graph, order: Ints, owner: Ints, above: Ints, nodes: Supe
 
 
 @kernel
-def _place_updates(above: Ints, below: Ints, side: Ints, nodes: Supernodes) -> None:
-    """Two stacks, for even and odd depths: a parent writes to one while its children are on the other."""
+def _lanes(above: Ints, work: Floats) -> Ints:
+    """Cut after some supernode. Its ancestors must wait, and the others on either side are independent."""
+    waiting, done, total = np.zeros(len(above)), 0.0, work.sum()
     for s in range(len(above) - 1, -1, -1):
         if above[s] >= 0:
-            side[s] = 1 - side[above[s]]
+            waiting[s] = waiting[above[s]] + work[above[s]]
+    cut, shortest = 0, np.inf
+    for s in range(len(above)):
+        done += work[s]
+        span = max(done + waiting[s], total - done)
+        if span < shortest:
+            cut, shortest = s, span
+    lane = np.zeros(len(above), np.int64)
+    lane[cut + 1 :] = 1
+    while above[cut] >= 0:
+        cut = above[cut]
+        lane[cut] = 2
+    return lane
+
+
+@kernel
+def _place_updates(above: Ints, below: Ints, lane: Ints, nodes: Supernodes) -> None:
+    """Each lane has a stack for even depths and one for odd: a parent writes while its children are read."""
+    stack, top, peak = 2 * lane, np.zeros(6, np.int64), np.zeros(6, np.int64)
+    for s in range(len(above) - 1, -1, -1):
+        if above[s] >= 0:
+            stack[s] += 1 - stack[above[s]] % 2
             nodes.sibling[s] = nodes.child[above[s]]
             nodes.child[above[s]] = s
-    top, other_top, current, peak = 0, 0, 0, 0
     for s in range(len(above)):
-        if side[s] != current:
-            top, other_top, current = other_top, top, side[s]
-        nodes.update_start[s] = top
-        top += below[s] * below[s]
-        if current == 0 and top > peak:
-            peak = top
-        if nodes.child[s] >= 0:
-            other_top = nodes.update_start[nodes.child[s]]
+        nodes.update_start[s] = top[stack[s]]
+        top[stack[s]] += below[s] * below[s]
+        peak[stack[s]] = max(peak[stack[s]], top[stack[s]])
+        c = nodes.child[s]
+        while c >= 0:
+            if lane[c] == lane[s]:
+                top[stack[c]] -= below[c] * below[c]
+            c = nodes.sibling[c]
+    bottom = np.cumsum(peak) - peak
     for s in range(len(above)):
-        nodes.update_start[s] += side[s] * peak
+        nodes.update_start[s] += bottom[stack[s]]

@@ -15,7 +15,16 @@ from numba.extending import get_cython_function_address
 
 from qmcf._support.checkpoints import checkpoint
 from qmcf._support.errors import InputError
-from qmcf._support.jit import Floats, Ints, inline_kernel, kernel, signed, vector_kernel, with_checkpoints
+from qmcf._support.jit import (
+    Floats,
+    Ints,
+    inline_kernel,
+    kernel,
+    side_by_side,
+    signed,
+    vector_kernel,
+    with_checkpoints,
+)
 from qmcf._support.threads import one_blas_thread
 from qmcf.linalg.cholesky.elimination import Elimination, Supernodes, analyse, supernodes
 
@@ -26,6 +35,7 @@ QUICK_FACTOR = 1e9  # flops, up to which a factorisation keeps no limit waiting
 CLEARING = 10_000_000  # values set to zero between two checkpoints
 _OUTER, _INNER = 128, 8  # block widths, for the trailing update and for the loops written here
 _SYMMETRIC = 96  # the size of a block from which dsyrk wins; below it dgemm does, at twice the work
+_TINY = 200  # multiplications, under which a plain loop beats a call of BLAS
 _NARROW = 4  # columns, under which a panel does not repay gathering its rows
 _u = np.uint64  # an unsigned index skips Numba's wrap-around check, so that loops vectorise
 
@@ -97,7 +107,7 @@ class SparseCholesky:
         self.nnz, self.flops = elimination.nnz, elimination.flops
         self.graph = elimination.graph
         self._order = elimination.order
-        self._nodes, self._slots = supernodes(elimination)
+        self._nodes, self._slots, self._lanes = supernodes(elimination)
         first, row_start, rows, panel_start, update_start, *_ = self._nodes
         self.values = np.zeros(panel_start[-1])
         self.pivots = np.zeros(len(self._order))  # D, in elimination order
@@ -112,16 +122,19 @@ class SparseCholesky:
             checkpoint()
             self.values[first : first + CLEARING] = 0.0
         self.pivots[:] = np.take(diagonal, self._order)
-        entries = np.ascontiguousarray(off_diagonal, float)
-        factor_fronts = with_checkpoints(_factor_fronts, self.flops > QUICK_FACTOR)
-        arguments = _ARGUMENTS.copy()
+        _scatter(np.ascontiguousarray(off_diagonal, float), self._slots, self.values)
+        arguments = np.tile(_ARGUMENTS, (len(self._lanes), 1))
+        *shared, last = (
+            (self._nodes, lane, self.values, self.pivots, self._updates, own)
+            for lane, own in zip(self._lanes, arguments, strict=True)
+        )
         try:
             with one_blas_thread():
-                factor_fronts(
-                    self._nodes, self._slots, entries, self.values, self.pivots, self._updates, arguments
-                )
+                if len(self._lanes[0]):
+                    side_by_side(_factor_fronts, *shared)
+                with_checkpoints(_factor_fronts, self.flops > QUICK_FACTOR)(*last)
         finally:
-            arguments[_ABANDONED] = True
+            arguments[:, _ABANDONED] = True
 
     def forward(self, rhs: Floats) -> Floats:
         """L^-1 rhs, in elimination order."""
@@ -232,21 +245,19 @@ def _factor_panel(
 
 
 @kernel
-def _factor_fronts(
-    nodes: Supernodes,
-    slots: Ints,
-    entries: Floats,
-    values: Floats,
-    pivots: Floats,
-    updates: Floats,
-    args: Ints,
-) -> None:
-    """Each front gathers its children's Schur complements, is factored, and leaves its own."""
-    first, row_start, _, panel_start, update_start, child, sibling, in_parent = nodes
+def _scatter(entries: Floats, slots: Ints, values: Floats) -> None:
     for p in range(len(slots)):
         if slots[p] >= 0:
             values[_u(slots[p])] = entries[p]
-    for s in range(len(child)):
+
+
+@kernel
+def _factor_fronts(
+    nodes: Supernodes, lane: Ints, values: Floats, pivots: Floats, updates: Floats, args: Ints
+) -> None:
+    """Each front gathers its children's Schur complements, is factored, and leaves its own."""
+    first, row_start, _, panel_start, update_start, child, sibling, in_parent = nodes
+    for s in lane:
         if args[_ABANDONED]:
             return
         width, below = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
@@ -270,7 +281,14 @@ def _factor_fronts(
                 c = sibling[c]
             if in_panel:
                 _factor_panel(values, panel, height, width, pivots, first[s], args)
-                if below > 0 and not args[_ABANDONED]:
+                if below * below * width < _TINY:
+                    for j in range(below):
+                        for i in range(j, below):
+                            total = 0.0
+                            for k in range(panel + width, panel + width * height, height):
+                                total -= values[_u(k + i)] * values[_u(k + j)]
+                            updates[_u(update_start[s] + j * below + i)] = total
+                elif not args[_ABANDONED]:
                     rows, update = _address(values, panel + width), _address(updates, update_start[s])
                     _subtract_product(
                         update, below, not in_panel, rows, rows, height, (below, below, width), args

@@ -109,9 +109,14 @@ class SparseNormal:
         self.matrix, self.cholesky = matrix, SparseCholesky(elimination)
         checkpoint()
         self._transposed = matrix.transposed()
+        if matrix.incidence:
+            self._places = _places_of_arcs(matrix, self._transposed, elimination.graph)
 
     def factor(self, theta: Floats, shift: float) -> None:
-        diagonal, entries = _assemble(self.matrix, self._transposed, self.cholesky.graph, theta)
+        if self.matrix.incidence:
+            diagonal, entries = _assemble_laplacian(self.matrix, self._places, self.cholesky.graph, theta)
+        else:
+            diagonal, entries = _assemble(self.matrix, self._transposed, self.cholesky.graph, theta)
         checkpoint()
         self.cholesky.factor(_LIFT * diagonal + shift, entries)
 
@@ -167,4 +172,27 @@ def _assemble(matrix: Columns, transposed: Columns, graph: Graph, theta: Floats)
         for p in range(starts[i], starts[i + 1]):
             k = _u(neighbours[_u(p)])
             entries[_u(p)], work[k] = work[k], 0.0
+    return diagonal, entries
+
+
+@kernel
+def _places_of_arcs(matrix: Columns, transposed: Columns, graph: Graph) -> Ints:
+    """For each end of each arc, where `graph.indices` lists the other end among its neighbours."""
+    place_of, places = np.empty(matrix.rows, np.uint32), np.empty(len(matrix.indices), np.uint32)
+    for i in range(matrix.rows):
+        for p in range(graph.indptr[i], graph.indptr[i + 1]):
+            place_of[graph.indices[p]] = p
+        for q in range(transposed.indptr[i], transposed.indptr[i + 1]):
+            end = 2 * transposed.indices[q] + (transposed.data[q] < 0)
+            places[end] = place_of[matrix.indices[end ^ 1]]
+    return places
+
+
+@kernel
+def _assemble_laplacian(matrix: Columns, places: Ints, graph: Graph, theta: Floats) -> tuple[Floats, Floats]:
+    """`_assemble`, without the short loops whose ends a processor cannot foresee."""
+    diagonal, entries = np.zeros(matrix.rows), np.zeros(len(graph.indices))
+    for end in range(len(places)):
+        diagonal[_u(matrix.indices[end])] += theta[end >> 1]
+        entries[places[end]] -= theta[end >> 1]
     return diagonal, entries

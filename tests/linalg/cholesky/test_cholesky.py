@@ -4,6 +4,7 @@ from scipy import sparse
 
 from qmcf._support.errors import InputError
 from qmcf.linalg import sparse_cholesky
+from qmcf.linalg.cholesky import elimination
 from qmcf.linalg.cholesky.elimination import analyse
 from qmcf.linalg.cholesky.normal import DenseNormal, SparseNormal, normal_graph
 from qmcf.linalg.cholesky.normal_update import UpdatedNormal, dense_columns
@@ -103,3 +104,17 @@ def test_dense_columns_stay_out_of_the_factor_even_if_the_rest_is_singular():
 def test_bad_input_is_named(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("ordering", ["mmd", "rcm"])
+def test_two_threads_give_the_factor_of_one(seed, ordering, monkeypatch):
+    """Some of these graphs have many components, and so the tree has many roots."""
+    edges = sparse.random_array((400, 400), density=0.001 * (seed + 1), random_state=seed)
+    matrix = sparse.csgraph.laplacian(edges + edges.T) + sparse.eye_array(400)
+    monkeypatch.setattr(elimination, "SHARED_FLOPS", np.inf)
+    alone = sparse_cholesky(matrix, ordering)
+    monkeypatch.setattr(elimination, "SHARED_FLOPS", 0)
+    shared, x = sparse_cholesky(matrix, ordering), np.random.default_rng(seed).normal(size=400)
+    assert len(shared._lanes[0]) and not len(alone._lanes[0])
+    assert (shared.values == alone.values).all() and shared.solve(matrix @ x) == pytest.approx(x)
