@@ -8,6 +8,8 @@ import pytest
 from scipy.optimize import linprog
 
 import qmcf
+from qmcf.exact.precision.scales import scales_of
+from qmcf.problem import network_of
 
 FOLDER = Path(__file__).parents[1] / "benchmarks"
 
@@ -57,3 +59,16 @@ def test_each_family_is_solved_with_a_proof():
     for make in importlib.import_module("families").FAMILIES.values():
         s = qmcf.solve(make(0.05), progress=False)
         assert s.status == "optimal" and qmcf.verify(s)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_start_that_is_far_too_small_does_not_end_the_interior_point_method(seed):
+    """Stock adds up over the periods, to flows and prices far above any one supply or cost."""
+    families = importlib.import_module("families")
+    s = qmcf.solve(families.curved(families.time_expanded(50, seed=seed), 0.5), progress=False)
+    assert s.status == "optimal" and s.iterations < 60 and "refinement" not in s.method
+
+
+def test_a_narrow_arc_is_priced_at_its_capacity_and_so_is_no_penalty():
+    p = qmcf.Problem([0, 0], [1, 1], [1e8, -1e8], 1, [0, 4], upper=[np.inf, 2])
+    assert scales_of(network_of(p))[2:] == (1, 9, np.inf)

@@ -80,7 +80,7 @@ def _change(start: Start, net: Network) -> Steps:
 
 def _without_penalties(net: Network, scales: Scales) -> Network | None:
     """The problem with its penalties cut down to the ceiling; None if some arc has to pay or gain one."""
-    steep = net.quadratic * scales.flow > scales.ceiling
+    steep = net.quadratic * np.minimum(scales.flow, np.maximum(net.upper, -net.lower)) > scales.ceiling
     if (net.cost < -scales.ceiling).any() or net.lower[steep | (net.cost > scales.ceiling)].any():
         return None
     # A steep arc carries next to nothing, and so acts as a dear one.

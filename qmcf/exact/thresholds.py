@@ -27,7 +27,11 @@ SLICE_SHARE = 16  # between those, a slice is this part of the work so far, whic
 
 # Linear methods
 EDGE_WORK = 7  # for each edge that cost scaling scans, on the scale by which simplex counts its own
+NEAR_NODES = 2**14  # two nodes whose numbers differ by more are seldom in the processor's cache together
+MISS_WORK = 2  # for each unit of simplex's work, beyond that unit, where all arcs join such nodes
 HEAD_START = 100  # work for each arc, within which simplex ends before a second thread has got going
+ROUTED = 0.01  # of its largest imbalance: with less left, simplex only has its flow to improve
+FAVOUR = 4  # phases that it may then take to end; a phase, a new tree and its pivots take over half of that
 PASS_WORK = 50  # for each arc, before which simplex does not stop to work out L
 LOOK_PASSES = 2  # over the arcs, between two looks at the progress of shortest paths
 LOCAL_PASSES = 32  # within which they end where supplies find demands nearby; simplex takes about as long
@@ -86,7 +90,12 @@ NO_COST = 1e-12  # of the first gap: a smaller objective is 0, and no gap can be
 SPENT_GAP = 1e-18  # under which floats have nothing more to give
 UNBALANCED = 1e-3  # of the first imbalance: still this much may mean that there is no feasible flow
 SETTLED = 1e-9  # of the first imbalance: under this, only the gap counts as progress
-FIRST_LOOK = 3  # iterations, from which a large problem's prices are searched for a cut
+FIRST_LOOK = 3  # iterations, after which the start is judged, and a large problem's prices searched for a cut
+BOLDER_FLOWS, BOLDER_PRICES = (
+    5,
+    100,
+)  # for a new start; one too large costs far fewer steps than one too small
+RESTARTS = 2  # after those, short steps more likely mean that no flow is feasible
 LAST_LOOK = 20  # iterations, after which a small problem gets a max flow
 PATIENCE, WARM_PATIENCE = 25, 4  # iterations without progress, from a cold start and from a warm one
 PROGRESS = 0.9  # a measure must fall to this share of its least so far

@@ -18,10 +18,12 @@ from qmcf.proof.certificate import dual_value
 
 
 def simplex(net: Network, start: Start) -> Steps:
+    weight = 1 + t.MISS_WORK * _share_of_far_arcs(net)
     solver = Simplex(net, start.point.flow, start.point.potential, start.basis)
     # L costs a pass, so it is worked out only as the work doubles.
     next_report = max(t.PASS_WORK * len(net.cost), t.LEAST_SLICE)
     for count, spent in solver.pivots(start.max_iter, _slice_after):
+        spent = int(weight * spent)
         if (count and solver.work > next_report) or count == start.max_iter:
             potential, next_report = solver.potential(), 2 * solver.work
             value = dual_value(net, potential)
@@ -32,6 +34,14 @@ def simplex(net: Network, start: Start) -> Steps:
     if solver.shortfall and solver.shortfall > BALANCE * np.abs(net.supply).max():
         yield Doubt(Point(flow=flow))
     yield Candidate(flow, solver.potential(), solver.basis)
+
+
+def _share_of_far_arcs(net: Network) -> float:
+    """Along such an arc a walk of the tree misses the processor's cache, and cannot look ahead."""
+    if len(net.supply) <= t.NEAR_NODES or not len(net.cost):
+        return 0.0
+    some = np.random.default_rng(0).integers(len(net.cost), size=t.LOOKED_AT)
+    return float(np.mean(np.abs(net.tail[some].astype(int) - net.head[some]) > t.NEAR_NODES))
 
 
 def _slice_after(work: int) -> int:
@@ -83,7 +93,7 @@ def shortest_paths(net: Network, start: Start) -> Steps:
 
 def simplex_then_scaling(net: Network, start: Start) -> Steps:
     """Simplex has a head start, since two threads that share the memory slow each other down."""
-    pivots, work = simplex(net, start), 0
+    pivots, work = _favoured_near_its_end(simplex(net, start)), 0
     for step in pivots:
         yield step
         work += step.work if isinstance(step, Progress) else 0
@@ -93,3 +103,12 @@ def simplex_then_scaling(net: Network, start: Start) -> Steps:
             )
             yield from cost_scaling(net, start, pivots)
             return
+
+
+def _favoured_near_its_end(pivots: Steps) -> Steps:
+    """Simplex routes the supplies first. Once it has, little is gained by starting again from a phase."""
+    most = 0.0
+    for step in pivots:
+        if isinstance(step, Progress) and step.norm < t.ROUTED * (most := max(most, step.norm)):
+            step = step._replace(work=step.work // t.FAVOUR)
+        yield step

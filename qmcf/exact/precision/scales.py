@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qmcf._support.jit import Floats, kernel
+from qmcf._support.jit import Floats, inline_kernel, kernel
 from qmcf.exact.thresholds import GULF, STRAY_PRICES
 from qmcf.problem import Network
 
 
 class Scales(NamedTuple):
-    """An arc's *price* is the size of its marginal cost at a typical flow."""
+    """An arc's *price* is the size of its marginal cost at a typical flow, or at its bound if nearer."""
 
     flow: float
     """A typical flow."""
@@ -37,6 +37,11 @@ def scales_of(net: Network) -> Scales:
     return Scales(flow, spread, 2.0 ** (int(exponents[low]) - 1023), highest, ceiling)
 
 
+@inline_kernel
+def _price(net: Network, j: int, flow: float) -> float:
+    return abs(net.cost[j]) + net.quadratic[j] * min(flow, max(net.upper[j], -net.lower[j]))
+
+
 @kernel
 def _extremes(net: Network) -> tuple[float, float, float, float]:
     """A typical flow, the spread of the forced ones, and the least and the highest price."""
@@ -57,7 +62,7 @@ def _extremes(net: Network) -> tuple[float, float, float, float]:
     flow = total / count if count else narrowest if narrowest < np.inf else 1.0
     least, highest = np.inf, 0.0
     for j in range(len(net.cost)):
-        price = abs(net.cost[j]) + net.quadratic[j] * flow
+        price = _price(net, j, flow)
         least = price if 0 < price < least else least
         highest = price if price > highest else highest
     return flow, large / small, least, highest
@@ -67,6 +72,6 @@ def _extremes(net: Network) -> tuple[float, float, float, float]:
 def _count_exponents(net: Network, flow: float) -> Floats:
     counts = np.zeros(2048)
     for j in range(len(net.cost)):
-        price = abs(net.cost[j]) + net.quadratic[j] * flow
+        price = _price(net, j, flow)
         counts[np.float64(price).view(np.int64) >> 52] += price > 0
     return counts

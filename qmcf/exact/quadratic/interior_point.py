@@ -32,7 +32,10 @@ def interior_point(net: Network, start: Start, ordering: str | None = None, is_c
     yield Doubt()
 
 
-def _follow_path(equations: Equations, tol: float, near: tuple[Floats, Floats] | None) -> Steps:
+def _follow_path(
+    equations: Equations, tol: float, near: tuple[Floats, Floats] | None, restarts: int = 0
+) -> Steps:
+    """If its first steps are all short, flows and prices began far too small, and it begins again."""
     from qmcf.interior.loop import iterates  # loads BLAS, which most solves never need
     from qmcf.interior.state import FOR_NETWORKS, Program
 
@@ -41,8 +44,12 @@ def _follow_path(equations: Equations, tol: float, near: tuple[Floats, Floats] |
     next_polish = t.FIRST_POLISH
     if is_large and not net.quadratic.all():
         next_polish = min(max(t.POLISH_MARGIN * tol, t.LATE_POLISH), next_polish)
-    least, idle, latest = math.inf, 0, None
-    for count, point in enumerate(iterates(program, equations.solver, settings=FOR_NETWORKS, near=near)):
+    spread, push = (
+        FOR_NETWORKS.spread * t.BOLDER_FLOWS**restarts,
+        FOR_NETWORKS.push * t.BOLDER_PRICES**restarts,
+    )
+    settings, least, idle, latest = FOR_NETWORKS._replace(spread=spread, push=push), math.inf, 0, None
+    for count, point in enumerate(iterates(program, equations.solver, settings=settings, near=near)):
         latest = Point(-point.y, point.x)
         if count == 0:
             first_residual, first_gap = point.primal_residual or 1.0, point.complementarity or 1.0
@@ -56,6 +63,8 @@ def _follow_path(equations: Equations, tol: float, near: tuple[Floats, Floats] |
             yield Doubt(Point(latest.potential))
         elif residual > t.UNBALANCED and count == t.LAST_LOOK:
             yield Doubt()
+        if count == t.FIRST_LOOK and residual > t.PROGRESS and not near and restarts < t.RESTARTS:
+            return (yield from _follow_path(equations, tol, None, restarts + 1))
         if gap < next_polish:
             next_polish = t.AHEAD * gap
             yield from polish(equations, latest, point.inside, t.POLISH_STEPS)

@@ -20,7 +20,7 @@ from qmcf.flows.tidying import drained
 from qmcf.method import Candidate, Doubt, Point, Progress, Start, Step, Steps
 from qmcf.problem import Network
 from qmcf.proof.balance import excess_of
-from qmcf.proof.certificate import dual_value, score
+from qmcf.proof.certificate import score
 
 Attempt = Generator[Step, None, bool]
 """Steps, and then whether they reached their goal."""
@@ -54,8 +54,7 @@ class Newton:
             self._measure()
             if refinement == 0:
                 solver.factor(self._work.curvature, 0.0)
-            kernels.step(self._net, self._work, self._g, solver.solve(self._g), self.potential, False)
-            self._measure()
+            self._step(solver.solve(self._g), search=False)
             if not t.BALANCED < self._imbalance < t.NEARLY_BALANCED:
                 break
         yield from self._count(1.0)
@@ -77,8 +76,7 @@ class Newton:
                     return False
                 self._equations.solver.factor(work.curvature, 0.0)
                 self._direction = self._equations.solver.solve(self._g)
-            length = kernels.step(net, work, self._g, self._direction, self.potential, True)
-            self._measure()
+            length = self._step(self._direction, search=True)
             yield from self._count(length)
             if length == 0 and self._damping > t.MOST_DAMPING:
                 break
@@ -100,14 +98,20 @@ class Newton:
                 break
         return Candidate(flow, self.potential)
 
-    def _measure(self) -> None:
-        self._norm, worst, self._largest = kernels.imbalance(self._net, self._work.flow, self._g)
+    def _step(self, direction: Floats, search: bool) -> float:
+        given = self._net, self._work, self._g, direction, self.potential
+        length, self._value, imbalance = kernels.step(*given, search)
+        self._measure(imbalance)
+        return length
+
+    def _measure(self, known: tuple[float, float, float] | None = None) -> None:
+        self._norm, worst, self._largest = known or kernels.imbalance(self._net, self._work.flow, self._g)
         self._imbalance = worst / self._largest if self._largest else worst
 
     def _count(self, length: float) -> Steps:
         self.steps += 1
-        value = dual_value(self._net, self.potential)
-        yield Progress(1, self._norm, length, value, partial(Point, self.potential.copy(), self._work.flow))
+        latest = partial(Point, self.potential.copy(), self._work.flow)
+        yield Progress(1, self._norm, length, self._value, latest)
         if self.steps == t.DOUBTFUL_STEPS:
             yield Doubt()
 

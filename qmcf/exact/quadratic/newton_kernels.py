@@ -11,6 +11,7 @@ import numpy as np
 
 from qmcf._support.jit import Bools, Floats, Ints, inline_kernel, kernel, vector_kernel
 from qmcf.problem import Network
+from qmcf.proof.certificate import dual_value
 
 
 class Work(NamedTuple):
@@ -145,8 +146,17 @@ def jacobi_cg(net: Network, work: Work, g: Floats, d: Floats, tol: float, most: 
     return False
 
 
+@kernel
+def step(
+    net: Network, work: Work, g: Floats, d: Floats, potential: Floats, search: bool
+) -> tuple[float, float, tuple[float, float, float]]:
+    """Give the step, L and the `imbalance`, in one call: on a small network a call costs more than a pass."""
+    length = _move(net, work, g, d, potential, search)
+    return length, dual_value(net, potential), imbalance(net, work.flow, g)
+
+
 @vector_kernel
-def step(net: Network, work: Work, g: Floats, d: Floats, potential: Floats, search: bool) -> float:
+def _move(net: Network, work: Work, g: Floats, d: Floats, potential: Floats, search: bool) -> float:
     """Move along d to near the top of the dual, or with `search` off by a unit step. Give the step."""
     tail, head, lower, upper = net.tail, net.head, net.lower, net.upper
     free, weight, flow, _, rate, _, _ = work
