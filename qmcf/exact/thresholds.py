@@ -60,6 +60,7 @@ HEAVY_NODE = 10  # times the mean supply; such a node is always in the sample
 # Newton's method. An imbalance is measured against the largest flow.
 BALANCED = 1e-13  # an imbalance this small is rounding
 DEGENERATE = 1e-10  # the proximal term can lift an arc at a tie this far off its bound
+HAIR = 1e-7  # the same in the first round of a polish, which starts further away
 NEARLY_BALANCED = 1e-3  # after a guess at the arcs inside their bounds, more shows that it was wrong
 ROUGHLY_BALANCED = 1e-2  # an easy problem gets this far within its first steps
 EASY_STEPS = 12  # to get there, and as many again to the end
@@ -85,6 +86,7 @@ IDLE_ROUNDS = 12  # without progress, after which it gives up
 FIRST_POLISH = 1e-6  # the relative gap from which the guess at the arcs inside their bounds is usually right
 LATE_POLISH = 1e-10  # the same among many linear arcs, of which some look undecided until late
 LAST_RESORT = 1e-11  # the gap from which the path's own point is offered, though it touches no bound
+AT_BOUND = 1e-3  # of the mean curvature: a multiplier over its distance, which is far less inside the bounds
 POLISH_MARGIN, RESORT_MARGIN = 0.01, 0.001  # of the tolerance: a gap that either must also have reached
 NO_COST = 1e-12  # of the first gap: a smaller objective is 0, and no gap can be relative to it
 SPENT_GAP = 1e-18  # under which floats have nothing more to give

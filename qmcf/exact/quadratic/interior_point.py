@@ -5,17 +5,21 @@ The loop is Mehrotra's, in `interior/loop.py`. Near its end, a few Newton steps 
 
 import math
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from qmcf._support.jit import Floats
 from qmcf.exact import thresholds as t
 from qmcf.exact.quadratic.equations import Equations
-from qmcf.exact.quadratic.newton import polish
+from qmcf.exact.quadratic.newton import polish, typical_curvature
 from qmcf.flows.tidying import drained
 from qmcf.method import Began, Candidate, Doubt, Point, Progress, Start, Steps
 from qmcf.problem import Network
 from qmcf.proof.certificate import dual_value
+
+if TYPE_CHECKING:
+    from qmcf.interior.loop import Iterate
 
 
 def interior_point(net: Network, start: Start, ordering: str | None = None, is_cold: bool = False) -> Steps:
@@ -69,10 +73,18 @@ def _follow_path(
             next_polish = t.AHEAD * gap
             yield from polish(equations, latest, point.inside, t.POLISH_STEPS)
             if gap < min(t.RESORT_MARGIN * tol, t.LAST_RESORT):
-                yield Candidate(drained(net, point.x), -point.y)
+                yield from _as_answers(net, point)
         distance = point.complementarity / first_gap + (residual if residual > t.SETTLED else 0.0)
         least, idle = (distance, 0) if distance < t.PROGRESS * least else (least, idle + 1)
         if idle == (t.WARM_PATIENCE if near else t.PATIENCE) or gap < t.SPENT_GAP:
             break
     if latest is not None and np.isfinite(point.x).all() and np.isfinite(point.y).all():
-        yield Candidate(drained(net, point.x), -point.y)
+        yield from _as_answers(net, point)
+
+
+def _as_answers(net: Network, point: "Iterate") -> Steps:
+    """A point of the path touches no bound. So it is first offered with each arc where it is heading."""
+    x, least = point.x, t.AT_BOUND * max(typical_curvature(net), net.quadratic.mean())
+    at_lower, at_upper = point.z_lower > least * (x - net.lower), point.z_upper > least * (net.upper - x)
+    for flow in (np.where(at_lower, net.lower, np.where(at_upper, net.upper, x)), x):
+        yield Candidate(drained(net, flow), -point.y)

@@ -88,8 +88,8 @@ class Newton:
 
     def candidate(self) -> Candidate:
         """The iterate, with each arc that is a hair off a bound put there, unless that hair is needed."""
-        net, rounding = self._net, t.BALANCED * self._largest
-        for noise in (t.DEGENERATE * self._largest, rounding):
+        net, rounding = self._net, t.BALANCED * self.largest
+        for noise in (t.DEGENERATE * self.largest, rounding):
             flow, moved = kernels.snapped(net, self._work.flow, noise)
             if moved <= rounding and self._imbalance <= t.BALANCED:
                 break
@@ -105,8 +105,8 @@ class Newton:
         return length
 
     def _measure(self, known: tuple[float, float, float] | None = None) -> None:
-        self._norm, worst, self._largest = known or kernels.imbalance(self._net, self._work.flow, self._g)
-        self._imbalance = worst / self._largest if self._largest else worst
+        self._norm, worst, self.largest = known or kernels.imbalance(self._net, self._work.flow, self._g)
+        self._imbalance = worst / self.largest if self.largest else worst
 
     def _count(self, length: float) -> Steps:
         self.steps += 1
@@ -134,7 +134,7 @@ def easy_newton(net: Network, start: Start) -> Steps:
 
 def persistent_newton(net: Network, start: Start) -> Steps:
     """Solve however long it takes, with a smoothing that shrinks from round to round."""
-    typical = _typical_curvature(net)
+    typical = typical_curvature(net)
     if net.quadratic.min() > t.FLAT * typical:
         smoothing, goal = 0.0, t.BALANCED
     elif start.point.potential is None:
@@ -159,16 +159,23 @@ def persistent_newton(net: Network, start: Start) -> Steps:
 
 def polish(equations: Equations, near: Point, inside: Bools, most: int) -> Steps:
     """From a near answer and a guess at the arcs inside their bounds, to the exact one, if a few steps do."""
-    smoothing = t.POLISH_SMOOTHING * _typical_curvature(equations.net)
+    smoothing = t.POLISH_SMOOTHING * typical_curvature(equations.net)
     newton = Newton(equations, near, smoothing)
     newton.iterative = False
     assert near.flow is not None
     if (yield from newton.assume_free(inside, near.flow)):
+        withheld = []
         for _ in range(t.REPEATS):
             if not (yield from newton.balance(t.DEGENERATE, most - newton.steps)):
-                return
-            yield newton.candidate()
+                break
+            # The proximal term lifts an arc at a tie a hair off its bound. Another round puts it back.
+            candidate = newton.candidate()
+            if kernels.snapped(equations.net, candidate.flow, t.HAIR * newton.largest)[1]:
+                withheld = [candidate]
+            else:
+                yield candidate
             newton.recentre(smoothing)
+        yield from withheld
 
 
 def _gap(net: Network, candidate: Candidate) -> float:
@@ -178,7 +185,7 @@ def _gap(net: Network, candidate: Candidate) -> float:
     return proof.slackness * max(1.0, size) / (size or 1.0) if proof.feasible else math.inf
 
 
-def _typical_curvature(net: Network) -> float:
+def typical_curvature(net: Network) -> float:
     """The quadratic coefficient that would matter as much as a typical linear cost, at a typical flow."""
     flow = float(np.abs(net.supply).max() or np.median(net.upper - net.lower))
     return float(np.abs(net.cost).sum() / flow or net.quadratic.sum() or 1.0) / len(net.cost)
