@@ -10,6 +10,7 @@ import os
 import shlex
 import subprocess
 import sys
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
@@ -20,6 +21,7 @@ from qmcf._support.errors import InputError, MissingExtraError
 from qmcf._support.text import writing
 from qmcf.io.columns import OPTIONS
 from qmcf.linalg.cholesky.ordering import ORDERINGS
+from qmcf.problem import UNREAD
 from qmcf.solve import METHODS
 
 FIELDS = ("status", "objective", "lower_bound", "gap", "iterations", "seconds")
@@ -94,7 +96,7 @@ def _findings(solution: qmcf.Solution, options: argparse.Namespace) -> dict[str,
     """What `--json` holds for a network, beside the fields that it shares with a linear program."""
     problem = solution.problem
     found: dict[str, Any] = {"method": solution.method, "message": solution.message, "notes": problem.notes}
-    if options.slack and math.isfinite(solution.objective):
+    if (options.slack or options.partial) and math.isfinite(solution.objective):
         left = zip(problem.node_labels, solution.left.tolist(), strict=False)
         found["left"] = {label: amount for label, amount in left if amount}
     if options.explain:
@@ -174,10 +176,13 @@ def _problem(options: argparse.Namespace) -> qmcf.Problem:
     name = options.problem
     if name.lower().startswith("netgen-") and not Path(name).suffix and not Path(name).exists():
         _refuse_file_options(options)
-        return qmcf.netgen(name).replace(notes=["generated from the name, with no file or .qfc"])
-    given = {option: getattr(options, option) for option in FILE_OPTIONS}
-    problem = qmcf.read(name, columns=_columns(options), **given)
-    return problem.with_slack() if options.slack else problem
+        problem = qmcf.netgen(name).replace(notes=["generated from the name, with no file or .qfc"])
+    else:
+        given = {option: getattr(options, option) for option in FILE_OPTIONS}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", UNREAD)  # it is printed among the notes
+            problem = qmcf.read(name, columns=_columns(options), **given)
+    return problem.with_slack(options.partial) if options.slack or options.partial else problem
 
 
 def _columns(options: argparse.Namespace) -> dict[str, str | None]:
@@ -225,6 +230,7 @@ def _parser() -> argparse.ArgumentParser:
     reading.add_argument(
         "--slack", action="store_true", help="meet the smaller of supply and demand, and leave the rest"
     )
+    reading.add_argument("--partial", action="store_true", help="send as much as the network allows")
     naming = reading.add_argument_group("columns of CSV files", "Give a column's name, or none to read none.")
     for field, option in OPTIONS.items():
         naming.add_argument(option, metavar="COLUMN", help=f"the column that holds '{field}'")

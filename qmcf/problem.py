@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import math
 from collections.abc import Hashable, Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
@@ -16,6 +15,7 @@ from qmcf._support.errors import InputError
 from qmcf._support.jit import Bools, Floats, Ints, kernel, vector_kernel
 from qmcf._support.supplies import NOTES, needs_care, reconcile
 from qmcf.graph.connectivity import components
+from qmcf.slack import SLACK, UNMET, for_the_bottleneck, for_the_larger_side
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
@@ -24,7 +24,7 @@ MAX_NODES = 2**26
 MAX_ARCS = 2**28
 MAX_MAGNITUDE = 1e100  # a flow squared times a cost must still be a finite number
 DATA = ("tail", "head", "supply", "cost", "quadratic", "lower", "upper")
-SLACK = "(slack)"  # the label of the node that `with_slack` adds; a saved problem is known by it
+UNREAD = "numbers that are not used"  # begins a note on data that may have been meant to count
 
 
 class Network(NamedTuple):
@@ -138,29 +138,41 @@ class Problem(Summarised):
             arguments["notes"] = [note for note in self.notes if not str(note).startswith(NOTES)]
         return Problem(**arguments | changes)
 
-    def with_slack(self) -> Problem:
-        """A problem in which the smaller of the total supply and the total demand is met in full.
+    def with_slack(self, partial: bool = False) -> Problem:
+        """A problem in which some supply may stay, or some demand go unmet, where that is cheapest.
 
-        The rest stays where that is cheapest, and a solution's `left` says where. One node is added after
-        yours, and after your arcs a free one between it and each node of the larger side.
+        Parameters
+        ----------
+        partial
+            If false, the smaller of the total supply and the total demand is met in full. If true, as much
+            is sent as the network allows, which a max flow finds now.
+
+        Returns
+        -------
+        Problem
+            It has one more node after yours, or two if `partial`, and their free arcs after your arcs. A
+            solution's `left` says what is left where. If nothing need be left, it is this problem itself.
         """
-        surplus = math.fsum(self.supply.tolist())
-        rounding = 2**-52 * np.abs(self.supply).sum() * (self.supply % 1 != 0).any()
-        if abs(surplus) <= rounding:
+        spares = (for_the_bottleneck if partial else for_the_larger_side)(self._network)
+        if not spares:
             return self
-        if SLACK in self.node_labels:
-            raise InputError(f"there is a node {SLACK!r} already; call with_slack on the problem without it")
-        larger_side = np.flatnonzero(self.supply * np.sign(surplus) > 0)
-        slack, zeros = np.full_like(larger_side, self.nodes), np.zeros(len(larger_side))
-        tail, head = (larger_side, slack) if surplus > 0 else (slack, larger_side)
-        added: Any = tail, head, -surplus, zeros, zeros, zeros, np.abs(self.supply[larger_side])
-        return Problem(
-            *map(np.append, self._numbers(), added),
-            name=self.name,
-            node_labels=[*self.node_labels, SLACK],
-            arc_labels=[*self.arc_labels, *((SLACK, self.node_labels[v]) for v in larger_side.tolist())],
-            notes=self.notes,
-        )
+        if taken := [
+            label for label in (SLACK, *(spare.label for spare in spares)) if label in self.node_labels
+        ]:
+            raise InputError(
+                f"there is a node {taken[0]!r} already; call with_slack on the problem without it"
+            )
+        numbers, nodes, arcs = self._numbers(), [*self.node_labels], [*self.arc_labels]
+        for label, supply, collects, ends in spares:
+            spare, zeros = np.full_like(ends, len(nodes)), np.zeros(len(ends))
+            tail, head, own = (
+                (ends, spare, self.supply[ends]) if collects else (spare, ends, -self.supply[ends])
+            )
+            added: Any = tail, head, supply, zeros, zeros, zeros, np.maximum(own, 0.0)
+            numbers = list(map(np.append, numbers, added))
+            arcs += [(label, nodes[v]) for v in ends.tolist()]
+            nodes.append(label)
+        return Problem(*numbers, name=self.name, node_labels=nodes, arc_labels=arcs, notes=self.notes)
 
     def incidence(self) -> csc_array:
         """The matrix E, with +1 at each arc's tail and -1 at its head."""
@@ -231,12 +243,18 @@ def network_of(problem: Problem) -> Network:
 
 def size_without_slack(problem: Problem) -> tuple[int, int]:
     """How many nodes and arcs are the user's own; those of `with_slack` come after them."""
-    last = problem.nodes - 1
-    if last < 0 or not isinstance(problem.node_labels[last], str) or problem.node_labels[last] != SLACK:
-        return problem.nodes, problem.arcs
-    at_slack = (problem.tail == last) | (problem.head == last)
+    last = [label if isinstance(label, str) else "" for label in problem.node_labels[-2:]]
+    nodes = problem.nodes - (2 if last == [UNMET, SLACK] else last[-1:] == [SLACK])
+    if nodes == problem.nodes:
+        return nodes, problem.arcs
+    at_slack = (problem.tail >= nodes) | (problem.head >= nodes)
     own = problem.arcs - int(at_slack.sum())
-    return (last, own) if at_slack[own:].all() else (problem.nodes, problem.arcs)
+    return (nodes, own) if at_slack[own:].all() else (problem.nodes, problem.arcs)
+
+
+def is_partial(problem: Problem) -> bool:
+    """Whether it came from `with_slack(partial=True)`."""
+    return size_without_slack(problem)[0] == problem.nodes - 2
 
 
 def problem_of(net: Network) -> Problem:

@@ -17,11 +17,12 @@ from qmcf.flows.projection import reroute
 from qmcf.judge import Judge, Reports
 from qmcf.method import Began, Progress, Start
 from qmcf.monitor import Monitor, Stop
-from qmcf.problem import Problem, network_of
+from qmcf.problem import UNREAD, Problem, is_partial, network_of
 from qmcf.proof.certificate import minimiser
 from qmcf.solution import Cut, Cycle, Solution, Stage, Status
 
 NO_FLOW = "no feasible flow was found by then"
+SEND_MOST = "with_slack(partial=True), or --partial, sends as much as can be sent"
 FINISHING_WORK = 30_000_000  # arcs that a stopped run may visit to make its flow feasible
 OVERTIME = 0.3  # seconds after a time limit or Ctrl-C, in which it may do so
 BLAS_THREADS = 200, 5000  # nodes and arcs, up to which BLAS starts no threads
@@ -153,9 +154,12 @@ def is_imbalance(problem: Problem, cut: Cut) -> bool:
 
 
 def _explain_cut(problem: Problem, cut: Cut) -> str:
+    """The cause, and then advice. Numbers that were not read come first, since they may be the true cause."""
+    advice = [note for note in map(str, problem.notes) if note.startswith(UNREAD)]
     if is_imbalance(problem, cut):
-        remedy = "with_slack(), or --slack, leaves the rest where that is cheapest"
-        return f"imbalance: the supplies sum to {math.fsum(problem.supply):+.10g}, not to 0; {remedy}"
-    nodes = listing(cut.nodes, problem.node_labels)
-    plural = "s" * (len(cut.nodes) > 1)
-    return f"the node{plural} {nodes} cannot be served: the shortfall is {cut.shortfall:.10g}"
+        cause = f"imbalance: the supplies sum to {math.fsum(problem.supply):+.10g}, not to 0"
+        advice.append("with_slack(), or --slack, leaves the rest where that is cheapest")
+    else:
+        nodes, plural = listing(cut.nodes, problem.node_labels), "s" * (len(cut.nodes) > 1)
+        cause = f"the node{plural} {nodes} cannot be served: the shortfall is {cut.shortfall:.10g}"
+    return "; ".join([cause, *advice, *([] if is_partial(problem) else [SEND_MOST])])

@@ -12,16 +12,16 @@ from qmcf._support.jit import Floats, Ints, kernel
 from qmcf.graph.connectivity import components
 from qmcf.graph.distances import dijkstra
 from qmcf.problem import Problem, network_of
+from qmcf.proof.dust import without_dust
 
-AT_BOUND = 1e-12  # relative to the bound
 SEARCH_WORK = 300_000_000  # edges scanned: a few seconds
 
 
 def capacity_prices(problem: Problem, flow: Floats, potential: Floats) -> Floats:
     net = network_of(problem)
     marginal = net.cost + (potential[net.tail] - potential[net.head]) + net.quadratic * flow
-    margin = AT_BOUND * np.abs(flow)
-    can_rise, can_fall = flow + margin < net.upper, flow - margin > net.lower
+    flow = without_dust(net, flow)
+    can_rise, can_fall = flow < net.upper, flow > net.lower
     price = np.where(can_rise | (problem.cost == np.inf), 0.0, np.maximum(-marginal, 0.0)) + 0.0
 
     # Among nodes joined by arcs inside their bounds, flow moves at exactly the prices' difference.

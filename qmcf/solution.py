@@ -8,7 +8,8 @@ import numpy as np
 from qmcf._support.display import Summarised, listing
 from qmcf._support.jit import Floats, Ints
 from qmcf._support.status import Status as Status
-from qmcf.problem import Problem, size_without_slack
+from qmcf.problem import Problem, network_of, size_without_slack
+from qmcf.proof.dust import without_dust
 from qmcf.sensitivity import capacity_prices
 
 
@@ -108,14 +109,15 @@ class Solution(Summarised):
         """
         if not np.isfinite(self.objective):
             return np.full(self.problem.arcs, np.nan)
-        return capacity_prices(self.problem, self.flow, self.potential)
+        return capacity_prices(self.problem, np.array(self.flow), self.potential)
 
     @property
     def left(self) -> Floats:
         """For each of your nodes, the supply (positive) or demand (negative) that `with_slack` left there."""
         p = self.problem
         nodes, arcs = size_without_slack(p)
-        unsent, unmet = (np.bincount(end[arcs:], self.flow[arcs:], p.nodes) for end in (p.tail, p.head))
+        flow = without_dust(network_of(p), np.array(self.flow)) if arcs < p.arcs else self.flow
+        unsent, unmet = (np.bincount(end[arcs:], flow[arcs:], p.nodes) for end in (p.tail, p.head))
         return (unsent - unmet)[:nodes].astype(float)
 
     def _summary(self) -> tuple[str, list[tuple[str, str]]]:
@@ -128,10 +130,10 @@ class Solution(Summarised):
                 ("lower bound", f"{self.lower_bound:.12g}"),
                 ("gap", f"{self.gap:.1e}"),
             ]
-            if (left := self.left).any():
-                kind, where = "supply" if left.sum() > 0 else "demand", np.flatnonzero(left)
-                amounts = [f"{abs(left[v]):.10g} at {self.problem.node_labels[v]}" for v in where[:8]]
-                rows.append((f"{kind} left", listing(np.arange(len(where)), amounts)))
+            left = self.left
+            for kind, where in (("supply", np.flatnonzero(left > 0)), ("demand", np.flatnonzero(left < 0))):
+                if amounts := [f"{abs(left[v]):.10g} at {self.problem.node_labels[v]}" for v in where[:8]]:
+                    rows.append((f"{kind} left", listing(np.arange(len(where)), amounts)))
         if self.method:
             rows += [("method", self.method), ("iterations", f"{self.iterations:,}")]
         return "Solution", rows

@@ -21,7 +21,7 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FLOORS = [
     "_support graph linalg interior search",
-    "problem solution proof sensitivity certificate verification monitor method",
+    "slack problem solution proof sensitivity certificate verification monitor method",
     "flows generators io",
     "judge",
     "dual exact",

@@ -45,3 +45,43 @@ def test_a_search_that_is_cut_short_says_so(monkeypatch):
     p = degenerate(0)
     with pytest.warns(UserWarning, match="only an upper limit"):
         assert (qmcf.solve(p).capacity_price >= savings(p, 1)).all()
+
+
+def in_decimals(p, unit):
+    return p.replace(supply=p.supply / unit, upper=p.upper / unit, quadratic=p.quadratic * unit)
+
+
+@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("unit", [10, 100, 7e6])
+def test_decimal_amounts_have_the_prices_of_whole_ones(seed, unit):
+    p = degenerate(seed)
+    assert qmcf.solve(in_decimals(p, unit)).capacity_price == pytest.approx(savings(p, 1), abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("arcs", [8000, 30_000])
+def test_the_same_on_a_large_network_in_hundredths(seed, arcs):
+    rng = np.random.default_rng(seed)
+    tail, head = rng.integers(arcs // 4, size=(2, arcs))
+    p = qmcf.Problem(
+        tail, head, np.zeros(arcs // 4), rng.integers(1, 99, arcs), upper=rng.integers(1, 6, arcs)
+    )
+    p = p.replace(supply=p.incidence() @ rng.integers(p.upper + 1))
+    whole = qmcf.solve(p).capacity_price
+    assert whole.any() and qmcf.solve(in_decimals(p, 100)).capacity_price == pytest.approx(whole, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_degenerate_quadratic_problems_against_solving_again(seed):
+    p = degenerate(seed)
+    p = p.replace(quadratic=np.random.default_rng(seed).integers(0, 3, p.arcs))
+    expected = savings(p, 1e-4)
+    for unit in (1, 10):
+        assert qmcf.solve(in_decimals(p, unit)).capacity_price == pytest.approx(expected, abs=0.01)
+
+
+def test_a_tiny_flow_that_a_demand_needs_is_no_rounding():
+    p = qmcf.Problem([0, 0, 0], [1, 2, 2], [1e6, -1e6, -3e-12], [1, 1, 5], upper=[np.inf, 1e-12, 1])
+    s = qmcf.solve(p)
+    assert s.capacity_price[1] == pytest.approx(4)
+    assert qmcf.to_frames(s)[0].flow.tolist() == pytest.approx([1e6, 1e-12, 2e-12], rel=1e-6, abs=0)

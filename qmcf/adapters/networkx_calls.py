@@ -129,10 +129,11 @@ def _problem(G: Any, demand: Attribute, capacity: Attribute, weight: Attribute, 
         raise
     if not problem.nodes:
         raise GraphError("graph has no nodes")
-    if (closed := problem.cost == np.inf).any():
+    if (closed := (problem.cost == np.inf) & (problem.upper != 0)).any():
         raise GraphError(_infinite_weight(f"edge {problem.arc_labels[closed.argmax()]!r}"))
-    if np.abs(problem.supply).max() > WHOLE:
-        warn("a demand beyond 2^53 keeps only its first sixteen digits")
+    for name, amounts in (("demand", problem.supply), ("capacity", problem.upper[problem.upper < np.inf])):
+        if np.abs(amounts).max(initial=0.0) >= WHOLE:
+            warn(f"a {name} beyond 2^53 keeps only its first sixteen digits")
     return problem
 
 
@@ -150,7 +151,9 @@ def _optimum(problem: Problem, unbounded: str = "negative cycle with infinite ca
         raise networkx.NetworkXUnbounded(f"{unbounded}: {solution.message}")
     if solution.status != Status.OPTIMAL:
         raise networkx.NetworkXAlgorithmError(solution.message)
-    if (is_huge := np.abs(problem.cost) > WHOLE).sum() > 1 and solution.flow[is_huge].any():
+    if (is_huge := (np.abs(problem.cost) > WHOLE) & (problem.cost < np.inf)).sum() > 1 and solution.flow[
+        is_huge
+    ].any():
         warn("weights beyond 2^53 were compared by their first sixteen digits only")
     return solution
 
@@ -175,7 +178,8 @@ def _edges(G: Any, problem: Problem) -> Items:
 
 def _total_cost(edges: Items, flows: list[Any], weight: Attribute, quadratic: Attribute) -> Any:
     used = Items(*(list(compress(column, flows)) for column in edges))
-    weights, quadratics = (_exact(numbers_on("edge", used, name, 0)) for name in (weight, quadratic))
+    weights = _exact(numbers_on("edge", used, weight, 0, takes_none=False))
+    quadratics = _exact(numbers_on("edge", used, quadratic, 0))
     doubled = [x * (2 * w + q * x) for x, w, q in zip(filter(None, flows), weights, quadratics, strict=True)]
     if not all(type(term) is int for term in doubled):
         return math.fsum(doubled) / 2

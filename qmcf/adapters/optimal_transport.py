@@ -1,7 +1,7 @@
-"""Optimal transport, called as POT's `emd` is: two marginals and a matrix of costs."""
+"""Optimal transport on the data that POT's `emd` takes: two marginals and a matrix of costs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,20 @@ from scipy import sparse
 
 from qmcf._support.checks import check_number, finite_vector, real_matrix, vector
 from qmcf._support.display import Summarised
-from qmcf._support.errors import InputError, require
+from qmcf._support.errors import InputError, require, warn
 from qmcf._support.jit import Floats, Ints
-from qmcf.problem import EntryError, Problem
+from qmcf.problem import EntryError, Problem, components_of, network_of
+from qmcf.running import SEND_MOST
 from qmcf.solution import Solution, Status
 from qmcf.solve import solve
+
+SIX_DECIMALS = 1.5e-6  # by which POT lets the two sums differ
+SAME = 5e-10  # of all the mass: a difference that the solver itself forgives
+POTS_OWN = {
+    "numItermax": "the solver runs until it has a proof, unless you give max_iter= or time_limit=",
+    "log": "the result always has the objective, row_price and column_price",
+    **dict.fromkeys(("center_dual", "numThreads", "check_marginals", "potentials_init"), "leave it out"),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,47 +46,101 @@ class Transport(Summarised):
     def status(self) -> Status:
         return self.solution.status
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Remarks on how the data was read."""
+        return self.solution.problem.notes
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        plan = self.plan.toarray() if sparse.issparse(self.plan) else self.plan
+        return (np.array if copy else np.asarray)(plan, dtype)
+
     def _summary(self) -> tuple[str, list[tuple[str, str]]]:
-        return "Transport, {:,} × {:,}".format(*self.plan.shape), self.solution._summary()[1]
+        notes = [("note", note) for note in self.notes]
+        return "Transport, {:,} × {:,}".format(*self.plan.shape), self.solution._summary()[1] + notes
 
 
 def transport(
-    a: Any, b: Any, cost: Any, quadratic: Any = 0.0, mass: float | None = None, **options: Any
+    a: Any,
+    b: Any,
+    cost: Any,
+    quadratic: Any = 0.0,
+    mass: float | str | None = None,
+    *,
+    upper: Any = np.inf,
+    **options: Any,
 ) -> Transport:
     """The cheapest plan whose rows sum to `a` and whose columns sum to `b`.
 
-    A cost of `inf` forbids its pair, and a sparse matrix allows only the pairs that it stores. `quadratic` is
-    one number, or a matrix. With `mass`, only that much moves, and `a` and `b` are limits. An empty marginal
-    is uniform. Series are matched with a frame by their labels. Other keywords go to `solve`.
+    Parameters
+    ----------
+    a, b
+        The masses. Their sums must agree to six decimals, unless `mass` is given. An empty one is uniform.
+        Series are matched with a frame by their labels.
+    cost
+        A matrix. A cost of `inf` forbids its pair, and a sparse matrix allows only the pairs that it stores.
+    quadratic
+        One number or a matrix. Each entry x of the plan also costs `quadratic * x**2 / 2`.
+    mass
+        How much is to move, or "most" for as much as can. `a` and `b` are then only limits.
+    upper
+        One number or a matrix: the most that each pair may carry.
+    **options
+        They go to `solve`.
+
+    Returns
+    -------
+    Transport
+        The plan, its prices and its proof. `np.asarray` of it is the plan.
     """
+    for name in sorted(options.keys() & POTS_OWN):
+        raise InputError(f"{name} is an option of POT's emd, not of transport: {POTS_OWN[name]}")
+    if isinstance(mass, str) and mass != "most":
+        raise InputError(f"mass is a number or 'most', not {mass!r}")
     rows, columns = _labels(a, cost, "index"), _labels(b, cost, "columns")
     matrix = _matrix("cost", cost, rows, columns)
-    m, n = matrix.shape
+    (m, n), notes = matrix.shape, _on_sparse_format(cost, matrix)
     give, take = _marginal("a", a, m, rows), _marginal("b", b, n, columns)
     row, column, costs = _allowed_pairs(matrix)
     pairs = len(row)
-    if sparse.issparse(quadratic) or np.ndim(quadratic):
-        quadratic = _matrix("quadratic", quadratic, rows, columns)
-        if quadratic.shape != matrix.shape:
-            raise InputError(f"quadratic has the shape {quadratic.shape}, but cost has {matrix.shape}")
-        quadratic = quadratic[row, column] if pairs else 0.0
+
+    def on_pairs(name: str, values: Any) -> Any:
+        if not (sparse.issparse(values) or np.ndim(values)):
+            return values
+        if (values := _matrix(name, values, rows, columns)).shape != matrix.shape:
+            raise InputError(f"{name} has the shape {values.shape}, but cost has {matrix.shape}")
+        return values[row, column] if pairs else 0.0
 
     supply = np.append(give, -take) if give.dtype == take.dtype else [*give, *-take]  # each in its precision
-    data: Any = row, column + m, supply, costs, quadratic
+    data: Any = (
+        row,
+        column + m,
+        supply,
+        costs,
+        on_pairs("quadratic", quadratic),
+        0.0,
+        on_pairs("upper", upper),
+    )
+    has_spares = mass not in (None, "most")
     try:
-        data = data if mass is None else _with_spare_nodes(data, give, take, mass)
-        problem = Problem(*data, node_labels=_node_labels(rows, columns, mass is not None))
+        data = _with_spare_nodes(data, give, take, mass, notes) if has_spares else data
+        problem = Problem(*data, node_labels=_node_labels(rows, columns, has_spares), notes=notes)
     except EntryError as error:
         if error.field == "supply":
             raise InputError(f"the marginals: {error.cause}") from None
         i, j = int(row[error.index]), int(column[error.index])
         pair = (i, j) if rows is None or columns is None else (rows[i], columns[j])
         raise InputError(f"the pair {pair!r}: {error.cause}") from None
-    if abs(problem.supply.sum()) > 5e-10 * np.abs(problem.supply).sum():
-        totals = f"a sums to {give.sum(dtype=float):.12g} and b to {take.sum(dtype=float):.12g}"
-        raise InputError(f"{totals}; scale one of them, or say with mass= how much is to move")
+    if mass == "most":
+        problem = problem.with_slack(partial=True)
+    elif mass is None and abs(problem.supply.sum()) > SAME * np.abs(problem.supply).sum():
+        problem = _with_equal_sums(problem, give, take)
 
     solution = solve(problem, **options)
+    if solution.cut:
+        solution = replace(
+            solution, message=solution.message.replace(SEND_MOST, 'mass="most" moves all that can')
+        )
     plan = _plan(cost, matrix.shape, row, column, solution.flow[:pairs])
     row_price, column_price = 0.0 - solution.potential[:m], solution.potential[m : m + n].copy()
     if rows is not None or columns is not None:
@@ -135,13 +198,56 @@ def _allowed_pairs(matrix: Any) -> tuple[Ints, Ints, Floats]:
     return (row, column, costs) if allowed.all() else (row[allowed], column[allowed], costs[allowed])
 
 
-def _with_spare_nodes(data: tuple[Any, ...], give: Any, take: Any, mass: float) -> tuple[Any, ...]:
+def _on_sparse_format(given: Any, matrix: Any) -> list[str]:
+    """Notes, each also a warning, on a format that may not hold the pairs that were put in it."""
+    form, notes = getattr(given, "format", "") if sparse.issparse(given) else "", []
+    if form == "bsr" and not matrix.data.all():
+        notes.append("BSR fills its blocks with zeros, and each zero that cost stores is a pair that is free")
+    elif form in ("dia", "dok", "lil") and matrix.nnz < math.prod(matrix.shape):
+        notes.append(
+            f"{form.upper()} drops zeros, so a pair whose cost was set to 0 is forbidden; COO keeps them"
+        )
+    elif form and matrix.nnz < given.nnz:
+        notes.append(
+            f"cost stores a pair more than once; {given.nnz - matrix.nnz:,} entries were added to others"
+        )
+    for note in notes:
+        warn(note)
+    return notes
+
+
+def _forgiven(give: Any, take: Any) -> float:
+    """How far two sums may differ and still be meant to agree."""
+    roundings = (float(np.finfo(side.dtype).eps) * side.sum(dtype=float) for side in (give, take))
+    return max(SIX_DECIMALS, 4 * max(roundings))
+
+
+def _with_equal_sums(problem: Problem, give: Any, take: Any) -> Problem:
+    """Scale b to the sum of a, as POT does; but apart in each group that the allowed pairs join."""
+    totals = f"a sums to {give.sum(dtype=float):.12g} and b to {take.sum(dtype=float):.12g}"
+    if not (abs(problem.supply.sum()) < _forgiven(give, take) and give.any() and take.any()):
+        raise InputError(
+            f'{totals}; scale one of them, say with mass= how much is to move, or give mass="most"'
+        )
+    group, supply = components_of(network_of(problem)), problem.supply.copy()
+    offered, wanted = (np.bincount(group, side.clip(min=0))[group] for side in (supply, -supply))
+    scaled = (supply < 0) & (offered > 0) & (np.abs(offered - wanted) < _forgiven(give, take))
+    supply[scaled] *= offered[scaled] / wanted[scaled]
+    note = [f"{totals}, so b was scaled to match"] if scaled.any() else []
+    return problem.replace(supply=supply, notes=[*problem.notes, *note])
+
+
+def _with_spare_nodes(data: Any, give: Any, take: Any, mass: Any, notes: list[str]) -> tuple[Any, ...]:
     """One more column takes, free, what the rows keep; one more row fills what the columns do not get."""
-    tail, head, _, cost, quadratic = data
+    tail, head, _, cost, quadratic, lower, upper = data
     totals = [math.fsum(side.tolist()) for side in (give, take)]
-    rounding = 4 * max(np.finfo(side.dtype).eps for side in (give, take))
-    if check_number("mass", mass) > min(totals) * (1 + float(rounding)):
-        raise InputError(f"mass is {mass:.12g}, but a sums to {totals[0]:.12g} and b to {totals[1]:.12g}")
+    sums = (
+        f"mass is {check_number('mass', mass):.12g}, but a sums to {totals[0]:.12g} and b to {totals[1]:.12g}"
+    )
+    if mass > min(totals) + _forgiven(give, take):
+        raise InputError(sums)
+    if mass > min(totals) * (1 + SAME):
+        notes.append(f"{sums}, so the smaller sum moves")
     kept, unfilled = (total - min(float(mass), *totals) for total in totals)
     m, n = len(give), len(take)
     free = np.zeros(m + n)
@@ -151,6 +257,8 @@ def _with_spare_nodes(data: tuple[Any, ...], give: Any, take: Any, mass: float) 
         np.concatenate([give, -take, [-kept, unfilled]]),
         np.append(cost, free),
         np.append(vector("quadratic", quadratic, len(cost)), free),
+        lower,
+        np.append(vector("upper", upper, len(cost)), free + np.inf),
     )
 
 

@@ -8,10 +8,11 @@ import numpy as np
 from qmcf._support.errors import InputError
 from qmcf._support.jit import Floats, Ints, kernel, signed
 from qmcf.graph.connectivity import adjacency
-from qmcf.problem import Network, network_of
+from qmcf.io.undirected import twins
+from qmcf.problem import Network, network_of, size_without_slack
+from qmcf.proof.balance import BALANCE
+from qmcf.proof.dust import dust_at, without_dust
 from qmcf.solution import Solution
-
-ROUNDING, IMBALANCE = 1e-14, 1e-9  # shares of an arc's flow that subtraction, or a node's balance, may leave
 
 
 class Path(NamedTuple):
@@ -36,8 +37,11 @@ def paths(solution: Solution) -> list[Path]:
         raise InputError(f"paths takes a Solution, not a {type(solution).__name__}")
     if not np.isfinite(solution.flow).all():
         raise InputError(f"the solution is {solution.status} and has no flow to split into paths")
-    net, names, flow = network_of(solution.problem), solution.problem.node_labels, np.array(solution.flow)
-    edges, ends, amounts = _decompose(net, flow, 0.0 if (flow % 1 == 0).all() else ROUNDING)
+    problem, flow = solution.problem, np.array(solution.flow)
+    net, names = network_of(problem), problem.node_labels
+    pairs = np.array(twins(problem, size_without_slack(problem)[1]))
+    flow[pairs] -= flow[pairs].min(axis=0)  # an undirected edge has only its net flow
+    edges, ends, amounts = _decompose(net, without_dust(net, flow), dust_at(net, flow), BALANCE)
     arcs, directions = edges >> 1, 1 - 2 * (edges & 1)
     leaves = np.where(directions > 0, net.tail[arcs], net.head[arcs]).astype(np.int64)
     enters = np.where(directions > 0, net.head[arcs], net.tail[arcs])
@@ -51,10 +55,11 @@ def paths(solution: Solution) -> list[Path]:
 
 
 @kernel
-def _decompose(net: Network, flow: Floats, rounding: float) -> tuple[Ints, Ints, Floats]:
+def _decompose(net: Network, flow: Floats, dust: Floats, share: float) -> tuple[Ints, Ints, Floats]:
     """All the walks' edges in a row, where each walk ends in that row, and the amounts.
 
-    A walk follows flow until it meets a demand or itself, and then takes off all that it can.
+    A walk follows flow until it meets a demand or itself, and then takes off all that it can. It is dropped
+    if it meets neither, or if it is `dust` and also under a `share` of each number that it is part of.
     """
     nodes = len(net.supply)
     slot_start, neighbour, edge = adjacency(nodes, net.tail, net.head, flow > 0, flow < 0)
@@ -82,11 +87,12 @@ def _decompose(net: Network, flow: Floats, rounding: float) -> tuple[Ints, Ints,
                     amount, thinnest = min(amount, remaining[e >> 1]), min(thinnest, abs(flow[e >> 1]))
                 if is_path:
                     amount = min(amount, excess[start], -excess[v])
+                    thinnest = min(thinnest, net.supply[start], -net.supply[v])
                     excess[start] -= amount
                     excess[v] += amount
                 for e in taken:
                     remaining[e >> 1] -= amount
-                if amount > thinnest * (rounding if is_path or is_cycle else IMBALANCE):
+                if (is_path or is_cycle) and amount > min(dust[start], share * thinnest):
                     for e in taken:
                         edges.append(e)
                     ends.append(len(edges))

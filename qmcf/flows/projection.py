@@ -8,9 +8,9 @@ import numpy as np
 
 from qmcf._support.checkpoints import checkpoint
 from qmcf._support.jit import Floats, Ints
-from qmcf.flows.maxflow import route
 from qmcf.flows.simplex import Simplex
 from qmcf.graph.connectivity import spanning_forest
+from qmcf.graph.maxflow import route
 from qmcf.problem import Network, restrict
 from qmcf.proof.balance import excess_of
 from qmcf.proof.certificate import minimiser, score

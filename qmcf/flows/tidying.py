@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from qmcf._support.arithmetic import sums_by
 from qmcf._support.jit import Floats, Ints, kernel, signed
-from qmcf.graph.connectivity import components, spanning_forest
-from qmcf.problem import Network, components_of
-from qmcf.proof.balance import ROUNDINGS, balance_of, is_whole, rest_flow
+from qmcf.graph.connectivity import spanning_forest
+from qmcf.problem import Network
+from qmcf.proof.balance import balance_of
+from qmcf.proof.dust import without_dust
 
 
 def drained(net: Network, flow: Floats, softest_first: bool = False) -> Floats:
@@ -27,30 +27,9 @@ def drained(net: Network, flow: Floats, softest_first: bool = False) -> Floats:
 
 
 def dusted(net: Network, flow: Floats) -> Floats:
-    """The flow without the specks that only carry the rounding of the data from one part to another.
-
-    Such a speck can cross an arc of huge cost, and then decide the objective. A speck stays if the part at
-    either end needs it: if that part's own numbers, within their rounding, would not balance without.
-    """
-    nodes, component = len(net.supply), components_of(net)
-    nearest = np.where(flow - net.lower < net.upper - flow, net.lower, net.upper)
-    nearest = np.where(np.abs(flow - nearest) < np.abs(flow - rest_flow(net)), nearest, rest_flow(net))
-    size = balance_of(net, flow).throughput
-    small = np.abs(flow - nearest) <= ROUNDINGS * np.bincount(component, size, nodes)[component[net.tail]]
-    speck = small & (flow != nearest)
-    if not speck.any():
-        return flow
-    uncertain = ROUNDINGS * size * ~is_whole(net, component)
-    while speck.any():
-        swept = np.where(speck, nearest, flow)
-        part = components(nodes, net.tail, net.head, swept != nearest)
-        excess = sums_by(part, balance_of(net, swept).excess)
-        needy = (np.abs(excess) > np.bincount(part, uncertain, nodes))[part]
-        needed = speck & (needy[net.tail] | needy[net.head]) & (part[net.tail] != part[net.head])
-        if not needed.any():
-            return drained(net, swept, softest_first=True)
-        speck &= ~needed
-    return flow
+    """The flow `without_dust`, and balanced again."""
+    swept = without_dust(net, flow)
+    return flow if swept is flow else drained(net, swept, softest_first=True)
 
 
 @kernel

@@ -1,6 +1,6 @@
 """Max flow on real-valued data, from every excess to its nearest deficits.
 
-It serves the projections, where the paper uses Edmonds and Karp's, and it decides feasibility.
+It serves the projections, where the paper uses Edmonds and Karp's, and it finds bottlenecks.
 
 Each phase measures the distances to the deficits. At first it then sends Dinic's blocking flow, which moves
 only what arrives, along the fewest arcs. But that takes a phase for each length of path. So after a while an
@@ -8,14 +8,13 @@ excess is pushed as far as it can get, and goes on from there (Goldberg and Tarj
 maximum-flow problem").
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qmcf._support.checkpoints import checkpoint
 from qmcf._support.jit import Bools, Floats, Ints, inline_kernel, kernel, signed, uncompiled
 from qmcf.graph.connectivity import adjacency
-from qmcf.problem import Network
 
 PATH_WORK = 10_000_000  # arcs on one phase's paths, after which it starts afresh: about a tenth of a second
 BLOCKING_PHASES = 32  # more than a network with short paths needs
@@ -33,12 +32,13 @@ class _Graph(NamedTuple):
     flow: Floats
 
 
-def route(net: Network, flow: Floats, excess: Floats, dust: float = 0.0) -> Bools:
+def route(net: Any, flow: Floats, excess: Floats, dust: float = 0.0) -> Bools:
     """Move as much excess as the bounds allow, in place. Give the nodes that can still reach a deficit.
 
-    An excess or deficit up to `dust` is left alone, and an excess that cannot arrive may end at any node that
-    is cut off. Each move empties an arc's room, an excess or a deficit exactly, and distances only grow, so
-    it ends whatever the rounding. Arrays of decimals take the same steps exactly, in plain Python.
+    `net` has each arc's `tail`, `head`, `lower` and `upper`. An excess or deficit up to `dust` is left alone,
+    and an excess that cannot arrive may end at any node that is cut off. Each move empties an arc's room, an
+    excess or a deficit exactly, and distances only grow, so it ends whatever the rounding. Arrays of decimals
+    take the same steps exactly, in plain Python.
     """
     movable, is_exact = net.lower < net.upper, flow.dtype == object
     graph = _Graph(*adjacency(len(excess), net.tail, net.head, movable, movable), net.lower, net.upper, flow)

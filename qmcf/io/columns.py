@@ -36,6 +36,8 @@ EMPTY = None  # the label in an empty cell
 OPTIONS = {field: f"--{field}" for field in ("tail", "head", "cost", "quadratic", "lower", "upper")}
 OPTIONS |= {"node": "--label", "supply": "--supply", "demand": "--demand"}
 
+MATRIX = "In Python, qmcf.transport(supplies, demands, costs) solves a matrix with a row for each supply"
+
 Naming = Mapping[str, Any]
 """For some of the standard names, the user's own column; or None, if no column is to be read for it."""
 Found = dict[str, list[int]]
@@ -119,7 +121,8 @@ class Known(NamedTuple):
             return f"no header with a column {self.given[field]!r}, which was given for '{field}'. {has}"
         accepted = ", ".join([field, *self.synonyms[field].split()[:6], *["demand"] * (field == "supply")])
         remedy = f"Accepted names are {accepted}; for another, use {how_to_name(field)}"
-        return f"no header with a column '{field}'. {has}. {remedy}"
+        matrix = [MATRIX] if field in ("tail", "head") else []
+        return ". ".join([f"no header with a column '{field}'", has, remedy, *matrix])
 
 
 def as_named(naming: Naming | None) -> tuple[Known, Known]:

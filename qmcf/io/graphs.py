@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from qmcf._support.checks import NOT_REAL, sparse_matrix, vector
 from qmcf._support.errors import InputError, require, warn
 from qmcf.io.columns import ARC_COLUMNS, NODE_COLUMNS, Known
+from qmcf.io.doubts import OUTSIDE
 from qmcf.io.results import columns_of
 from qmcf.io.undirected import both_ways
-from qmcf.problem import EntryError, Problem
+from qmcf.problem import UNREAD, EntryError, Problem
 from qmcf.solution import Solution
 
 Attribute = Hashable | Callable[..., Any]
@@ -39,7 +40,7 @@ def from_networkx(
     """A problem from any NetworkX graph. The other arguments name its attributes, or compute them.
 
     As in NetworkX, a positive demand is a sink, a missing capacity is no limit, and anything else missing
-    is 0. Each arc's label is its edge, `(u, v)` or `(u, v, key)`.
+    is 0. A weight of None is refused. Each arc's label is its edge, `(u, v)` or `(u, v, key)`.
 
     An undirected edge carries flow either way, at `weight * |x| + quadratic * x**2 / 2`. It becomes two arcs,
     which `to_networkx` and `to_frames` join again, with a flow that is positive from u to v.
@@ -48,17 +49,22 @@ def from_networkx(
     index = {node: v for v, node in enumerate(graph)}
     notes = unread_on_edges(edges, weight, demand, upper=capacity, quadratic=quadratic, lower=lower)
     notes += _near_misses("node", _names(nodes), {"supply": demand, "demand": demand})
+    for name in _capacities_among(_names(nodes), demand, capacity):
+        notes.insert(0, f"{UNREAD}: the node attribute {name!r}. {OUTSIDE['node']}")
     for note in notes:
         warn(note)
+    weights = numbers_on("edge", edges, weight, 0.0, takes_none=False)
+    bounds = numbers_on("edge", edges, lower, 0.0), numbers_on("edge", edges, capacity, np.inf)
+    if -np.inf in weights:  # on an edge that can carry nothing, NetworkX does not look at the weight
+        weights = [w if low or high else abs(w) for w, low, high in zip(weights, *bounds, strict=True)]
     try:
         problem = Problem(
             [index[edge[0]] for edge in edges.labels],
             [index[edge[1]] for edge in edges.labels],
             [_negated(amount) for amount in numbers_on("node", nodes, demand, 0.0)],
-            numbers_on("edge", edges, weight, 0.0),
+            weights,
             numbers_on("edge", edges, quadratic, 0.0),
-            numbers_on("edge", edges, lower, 0.0),
-            numbers_on("edge", edges, capacity, np.inf),
+            *bounds,
             name=graph.name,
             node_labels=index,
             arc_labels=edges.labels,
@@ -87,15 +93,19 @@ def edge_data(graph: Any) -> list[dict[Any, Any]]:
     return [data for parallel in found for data in parallel.values()] if graph.is_multigraph() else found
 
 
-def numbers_on(kind: str, items: Items, attribute: Attribute, default: float) -> list[Any]:
-    """Each item's value, in its own type where that is a number's."""
+def numbers_on(
+    kind: str, items: Items, attribute: Attribute, default: float, takes_none: bool = True
+) -> list[Any]:
+    """Each item's value, in its own type where that is a number's. `takes_none` reads None as missing."""
     if callable(attribute):
         values = [
             attribute(*(label[:2] if kind == "edge" else [label]), data)
             for label, data in zip(*items, strict=True)
         ]
-    else:
+    elif takes_none:
         values = [default if (value := data.get(attribute)) is None else value for data in items.data]
+    else:
+        values = [data.get(attribute, default) for data in items.data]
     if set(map(type, values)) <= {int, float} and max(map(abs, set(values) - {np.inf}), default=0) < 1e300:
         return values
     for position, value in enumerate(values):
@@ -135,6 +145,11 @@ def unread_on_edges(edges: Items, weight: Attribute, demand: Attribute, **others
 
 def _names(items: Items) -> list[Any]:
     return list(dict.fromkeys(chain.from_iterable(items.data)))
+
+
+def _capacities_among(names: list[Any], demand: Attribute, capacity: Attribute) -> list[Any]:
+    found = Known(ARC_COLUMNS, {}).match(names).get("upper", ())
+    return [name for k, name in enumerate(names) if (k in found or name == capacity) and name != demand]
 
 
 def _near_misses(kind: str, names: list[Any], read_from: dict[str, Attribute]) -> list[str]:

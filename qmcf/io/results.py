@@ -8,6 +8,7 @@ from qmcf._support.errors import require
 from qmcf._support.jit import Floats
 from qmcf.io.undirected import twins
 from qmcf.problem import Problem, network_of, size_without_slack
+from qmcf.proof.dust import without_dust
 from qmcf.solution import Solution
 
 Columns = dict[str, Any]
@@ -82,9 +83,11 @@ def _without_noise(problem: Problem, found: Columns) -> Columns:
 def tidy_flow(problem: Problem, flow: Floats) -> Floats:
     """The flow without its rounding noise. An arc at a bound stays exactly there."""
     net = network_of(problem)
+    flow = without_dust(net, flow)
     through = sum(np.bincount(end, np.abs(flow), problem.nodes) for end in (problem.tail, problem.head))
     short = _shortened(flow, np.minimum(np.take(through, net.tail), np.take(through, net.head)))
-    return np.where((flow == net.lower) | (flow == net.upper), flow, np.clip(short, net.lower, net.upper))
+    stays = (flow == net.lower) | (flow == net.upper) | (short == 0)  # what is none has been decided
+    return np.where(stays, flow + 0.0, np.clip(short, net.lower, net.upper))
 
 
 def _shortened(values: Floats, size: Any) -> Floats:

@@ -13,10 +13,11 @@ from qmcf._support.files import PathLike
 from qmcf._support.jit import Floats
 from qmcf._support.text import NUMBER, file_error, read_text
 from qmcf.io.columns import DEFAULTS, Found, Known, is_unnamed
-from qmcf.io.doubts import check_unread, counts_rows
+from qmcf.io.doubts import check_not_matrix, check_unread, counts_rows
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 HEADER_SEARCH = 100  # lines of title that may stand above the header
+LOOKED_AT = 2**16  # letters, from which the kind of a table is told
 
 Columns = tuple[list[Any], Sequence[int]]
 """Each column of a table, and each row's line."""
@@ -39,16 +40,17 @@ def read_sheet(path: PathLike, known: Known, encoding: str | None, points: bool 
     text, guessed = read_text(path, encoding)
     line, delimiter, header = _find_header(path, text, known)
     where = f"{os.fspath(path)}, line {line}"
+    body = "".join(text.split("\n", line)[line:])
+    check_not_matrix(where, header, _rows(body[:LOOKED_AT], delimiter), known)
     chosen, notes = known.choose(header, where)
     if guessed:
         notes.append(
             f"{Path(path).name} is not UTF-8 and was read as Windows-1252; give the encoding if it is not"
         )
-    body = "".join(text.split("\n", line)[line:])
     numeric = {place for field, place in chosen.items() if field in DEFAULTS and points and delimiter != ";"}
     regular = _split_regular(body, delimiter, len(header), numeric, line)
     columns, lines = regular or _split(path, body, delimiter, header, line)
-    check_unread(where, header, columns.__getitem__, chosen, known)
+    notes = check_unread(where, header, columns.__getitem__, chosen, known) + notes
     if "arc" in known.synonyms and "arc" not in chosen and is_unnamed(header[0]) and 0 not in chosen.values():
         index = columns[0]
         if all(map(str.strip, index)) and not (counts_rows(index) and "".join(index[-1:]).strip().isdigit()):
@@ -70,7 +72,7 @@ def _rows(text: str, delimiter: str) -> Any:
 def _find_header(path: PathLike, text: str, known: Known) -> tuple[int, str, list[str]]:
     """The first line that names all the needed columns; or else the one that comes nearest."""
     nearest: tuple[float, int, str, list[str]] = (-1, 1, ",", [])
-    lines = text[: 2**16].split("\n")
+    lines = text[:LOOKED_AT].split("\n")
     for above in range(min(len(lines), HEADER_SEARCH)):
         # A quoted name may wrap over lines, and NumPy writes its header as a comment.
         candidate = "\n".join(lines[above : above + HEADER_SEARCH])

@@ -11,13 +11,13 @@ import numpy as np
 
 from qmcf._support.checks import NOT_REAL
 from qmcf._support.display import listing
-from qmcf._support.errors import InputError, require
+from qmcf._support.errors import InputError, require, warn
 from qmcf._support.jit import Floats, Ints
 from qmcf._support.supplies import doubts_on
 from qmcf.io.columns import DEFAULTS, EMPTY, NODE_COLUMNS, Known, Naming, as_named
-from qmcf.io.doubts import check_unread, ends_in_totals
+from qmcf.io.doubts import check_not_matrix, check_unread, ends_in_totals
 from qmcf.io.undirected import both_ways
-from qmcf.problem import EntryError, Problem
+from qmcf.problem import UNREAD, EntryError, Problem
 
 
 class Table(NamedTuple):
@@ -36,7 +36,10 @@ def assemble(arcs: Table, nodes: Table = NO_NODES, *, name: str = "") -> Problem
     """Nodes come in the order of their table, then as the arcs first mention them."""
     arcs = _data_rows(arcs, arcs, -1)
     nodes = _data_rows(nodes, arcs, None)
-    notes = arcs.notes + nodes.notes
+    notes = sorted(arcs.notes + nodes.notes, key=lambda note: not note.startswith(UNREAD))
+    for note in notes:
+        if note.startswith(UNREAD):
+            warn(note)
     tails, heads = arcs.columns["tail"], arcs.columns["head"]
     listed: dict[Hashable, int] = {}
     for row, label in enumerate(nodes.columns["node"]):
@@ -98,21 +101,38 @@ def _mismatches(labels: list[Hashable], listed: int, supply: Floats, ends: Ints)
 
 
 def from_frames(arcs: Any, nodes: Any = None, *, columns: Naming | None = None) -> Problem:
-    """A problem from pandas frames, with the columns of the CSV format. A missing value takes the default.
+    """A problem from pandas or Polars frames, with the CSV format's columns. A missing value is the default.
 
     `nodes` may also be a Series or a dict of supplies, or a frame with the labels as its index.
     `columns` names columns that have other names, as in `{"cost": "distance"}`.
     """
     pandas, (arc_names, node_names) = require("pandas", "lab"), as_named(columns)
+    arcs, nodes = _as_pandas(arcs), _as_pandas(nodes)
     if not isinstance(arcs, pandas.DataFrame):
-        raise InputError(f"arcs must be a pandas DataFrame, not a {type(arcs).__name__}")
+        raise InputError(f"arcs must be a pandas or Polars DataFrame, not a {_kind(arcs)}")
     as_index, as_columns = arc_names.match(arcs.index.names), arc_names.match(arcs.columns)
     if {"tail", "head"} <= as_index.keys() - as_columns.keys():
         arcs = arcs.reset_index()
+    has_labels = not (arcs.index.nlevels > 1 or arcs.index.dtype.kind in "iu")
+    check_not_matrix(
+        "arcs", [""] * has_labels + [*arcs.columns], arcs.itertuples(has_labels, None), arc_names
+    )
     arc_table = _frame_table(arcs, arc_names, "arcs")
     if not arcs.index.equals(pandas.RangeIndex(len(arcs))):
         arc_table.columns.setdefault("arc", list(arcs.index))
     return assemble(arc_table, NO_NODES if nodes is None else _node_table(nodes, node_names))
+
+
+def _kind(given: Any) -> str:
+    """With its library, since many have a DataFrame."""
+    return f"{type(given).__module__.partition('.')[0]}.{type(given).__name__}".removeprefix("builtins.")
+
+
+def _as_pandas(frame: Any) -> Any:
+    """Polars' own conversion would need pyarrow."""
+    if _kind(frame) != "polars.DataFrame":
+        return frame
+    return require("pandas", "lab").DataFrame({column.name: column.to_numpy() for column in frame})
 
 
 def _node_table(nodes: Any, known: Known) -> Table:
@@ -123,7 +143,7 @@ def _node_table(nodes: Any, known: Known) -> Table:
         is_demand = "demand" in Known(NODE_COLUMNS, {}).match([nodes.name])
         nodes = nodes.to_frame("demand" if is_demand else "supply")
     elif not isinstance(nodes, pandas.DataFrame):
-        raise InputError(f"nodes must be a DataFrame, a Series or a dict, not a {type(nodes).__name__}")
+        raise InputError(f"nodes must be a DataFrame, a Series or a dict, not a {_kind(nodes)}")
     found = known.match(nodes.columns)
     if "node" not in found | known.in_index(nodes.columns, found):
         nodes = nodes.assign(node=list(nodes.index))
@@ -132,14 +152,18 @@ def _node_table(nodes: Any, known: Known) -> Table:
 
 def _frame_table(frame: Any, known: Known, name: str) -> Table:
     chosen, notes = known.choose(list(frame.columns), name)
-    check_unread(name, list(frame.columns), lambda place: frame.iloc[:, place].to_numpy(), chosen, known)
+    notes += check_unread(name, list(frame.columns), lambda k: frame.iloc[:, k].to_numpy(), chosen, known)
     table = Table({}, lambda row: f"{name}, row {frame.index[row]}", notes)
     for field, place in chosen.items():
         column = frame.iloc[:, place]
         if field in DEFAULTS:
             typed = column.to_numpy()
-            if column.dtype == object:  # pandas does not take a Fraction for a number
-                column = column.map(lambda cell: float(cell) if isinstance(cell, Fraction) else cell)
+            if (
+                column.dtype.kind == "O"
+            ):  # pandas takes no Fraction for a number, and trips on Arrow's decimals
+                column = column.astype(object).map(
+                    lambda cell: float(cell) if isinstance(cell, Fraction) else cell
+                )
             numbers = require("pandas", "lab").to_numeric(column, errors="coerce")
             if {column.dtype.kind, numbers.dtype.kind} & NOT_REAL:
                 raise InputError(f"{name}: {field} holds {column.dtype}, not real numbers")

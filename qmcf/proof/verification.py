@@ -12,7 +12,7 @@ import numpy as np
 
 from qmcf._support.errors import InputError
 from qmcf._support.jit import Floats
-from qmcf.problem import Problem, network_of
+from qmcf.problem import Problem, is_partial, network_of, size_without_slack
 from qmcf.proof.integers import DIGITS, Answer, bounds_of
 from qmcf.solution import Cut, Cycle, Solution, Status
 
@@ -53,7 +53,21 @@ def verify(solution: Solution, problem: Problem | None = None) -> Verdict:
         return Verdict(False, f"the flow is outside its bounds or off balance: {fault}")
     if solution.status == Status.UNBOUNDED:
         return _verify_cycle(problem, solution.cycle)
-    return _verify_interval(solution, answer)
+    verdict = _verify_interval(solution, answer)
+    return _verify_most(solution.problem, verdict) if verdict and is_partial(solution.problem) else verdict
+
+
+def _verify_most(problem: Problem, interval: Verdict) -> Verdict:
+    """The last node takes what stays. Those with an arc to it must be unable to send that much on."""
+    (nodes, arcs), kept = size_without_slack(problem), -problem.supply[-1]
+    inside = np.isin(np.arange(nodes), problem.tail[problem.head == problem.nodes - 1])
+    tail, head = problem.tail[:arcs], problem.head[:arcs]
+    lower, upper = (bound[:arcs] for bound in bounds_of(problem))
+    leaving, entering = inside[tail] & ~inside[head], inside[head] & ~inside[tail]
+    terms = np.concatenate([problem.supply[:nodes][inside], -upper[leaving], lower[entering]])
+    if kept > 0 and not (np.isfinite(terms).all() and kept <= _exact_sum(terms)):
+        return Verdict(True, f"{interval.reason}; but the network has changed, and more might be sent")
+    return Verdict(True, f"{interval.reason}, and no more can be sent")
 
 
 def _verify_interval(solution: Solution, answer: Answer) -> Verdict:

@@ -95,3 +95,65 @@ def test_frames_are_matched_by_label():
 def test_bad_input_is_named(arguments, message):
     with pytest.raises(qmcf.InputError, match=message):
         qmcf.transport(*arguments)
+
+
+COST = np.array([[3.0, 1, 7], [2, 6, 5], [9, 4, 1]])
+
+
+@pytest.mark.parametrize("a", [[0.33333333] * 3, [0.333333] * 3, np.float32([0.1, 0.2, 0.7]).tolist()])
+def test_sums_that_agree_to_six_decimals_are_taken_as_pot_takes_them(a):
+    b = [0.4, 0.35, 0.25]
+    result = qmcf.transport(a, b, COST)
+    assert np.asarray(result) == pytest.approx(ot.emd(np.array(a), np.array(b), COST), abs=1e-12)
+    assert "b was scaled" in repr(result)
+    assert qmcf.transport(a, b, COST, mass=1).objective == pytest.approx(result.objective, abs=1e-4)
+    with pytest.raises(qmcf.InputError, match="sums to"):
+        qmcf.transport(a, [0.4, 0.35, 0.25001], COST)
+
+
+def test_rounded_masses_with_forbidden_pairs():
+    blocked = qmcf.transport(np.float32([1]), np.float32([0.9, 0.1]), [[1, np.inf]])
+    assert blocked.status == "infeasible" and 'mass="most"' in blocked.solution.message
+    apart = qmcf.transport([0.3333333, 0.666666], [1 / 3, 2 / 3], [[1, np.inf], [np.inf, 1]])
+    assert np.diag(apart) == pytest.approx([0.3333333, 0.666666], rel=1e-12)
+
+
+@pytest.mark.parametrize("kind", [float, np.array, sparse.csr_array, pd.DataFrame])
+def test_a_limit_on_each_pair(kind):
+    """HiGHS gives 2.55."""
+    a, b, upper = [0.2, 0.3, 0.5], [0.4, 0.35, 0.25], kind(0.25 if kind is float else np.full((3, 3), 0.25))
+    for mass in (None, 1, "most"):
+        result = qmcf.transport(a, b, COST, mass=mass, upper=upper)
+        assert result.objective == pytest.approx(2.55) and np.asarray(result).max() == 0.25
+    assert qmcf.transport(a, b, COST, upper=upper / 5).status == "infeasible"
+    assert np.asarray(qmcf.transport(a, b, COST, mass="most", upper=upper / 5)) == pytest.approx(0.05)
+
+
+def test_the_most_that_can_move_is_a_largest_matching():
+    rng = np.random.default_rng(5)
+    cost = np.where(rng.random((30, 40)) < 0.04, rng.integers(9, size=(30, 40)), np.inf)
+    chosen = cost[linear_sum_assignment(np.minimum(cost, 1e6))]
+    result = qmcf.transport(np.ones(30), np.ones(40), cost, mass="most")
+    assert np.sum(result) == np.isfinite(chosen).sum() < 30
+    assert result.objective == chosen[np.isfinite(chosen)].sum()
+
+
+@pytest.mark.parametrize(
+    ("cost", "message"),
+    [
+        (sparse.coo_array(([2.0, 2, 3], ([0, 0, 1], [0, 0, 1]))), "more than once"),
+        (sparse.csr_array(([2.0, 2, 3], [0, 0, 1], [0, 2, 3])), "more than once"),
+        (sparse.bsr_array(np.eye(2), blocksize=(2, 2)), "BSR fills"),
+        (sparse.dia_array(([[1.0, 0]], [0]), shape=(2, 2)), "DIA drops"),
+        (sparse.lil_array(np.eye(2)), "LIL drops"),
+        (sparse.dok_array(np.eye(2)), "DOK drops"),
+    ],
+)
+def test_a_sparse_format_that_changes_the_pairs_says_so(cost, message):
+    with pytest.warns(UserWarning, match=message):
+        assert message in qmcf.transport([1, 1], [1, 1], cost).notes[0]
+
+
+def test_pots_own_keywords_get_a_plain_message():
+    with pytest.raises(qmcf.InputError, match=r"numItermax is an option of POT.*max_iter="):
+        qmcf.transport([1], [1], [[1]], numItermax=10**6)

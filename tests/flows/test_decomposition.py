@@ -1,3 +1,4 @@
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -37,3 +38,32 @@ def test_a_path_and_a_cycle_by_hand():
     assert (path.labels, list(path.directions), path.amount) == (["a", "b", "c"], [1, -1], 2)
     with pytest.raises(qmcf.InputError, match="infeasible"):
         qmcf.paths(qmcf.solve(p.replace(supply=[1, 0, 0])))
+
+
+@pytest.mark.parametrize("nodes", [10, 300])
+@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("curved", [0, 0.4])
+def test_decimal_amounts_leave_no_paths_of_dust(nodes, seed, curved):
+    """A linear problem in tenths has a vertex in tenths, as the same in whole numbers shows."""
+    rng = np.random.default_rng([seed, nodes])
+    tail, head = rng.integers(nodes, size=(2, 3 * nodes))
+    x = rng.integers(0, 4, len(tail)) * rng.choice([1, 1, 1001], len(tail))
+    p = qmcf.Problem(tail, head, np.zeros(nodes), rng.integers(-1, 9, len(x)), rng.random(len(x)) < curved)
+    whole = p.replace(supply=p.incidence() @ x, upper=x + 1)
+    p = whole.replace(supply=whole.supply / 10, upper=whole.upper / 10, quadratic=10 * whole.quadratic)
+    s, total = qmcf.solve(p), np.zeros(p.arcs)
+    for path in qmcf.paths(s):
+        assert path.is_cycle or p.supply[path.nodes[0]] > 0 > p.supply[path.nodes[-1]]
+        assert path.amount > (1e-14 if curved else 0.0999)
+        total[path.arcs] += path.amount
+    assert total == pytest.approx(s.flow, abs=1e-8)
+    assert 10 * total @ (p.cost + p.quadratic * total / 2) == pytest.approx(qmcf.solve(whole).objective)
+    shown = qmcf.to_frames(s)[0].flow
+    assert ((shown == 0) | (shown > 1e-9)).all()
+
+
+def test_a_free_undirected_edge_is_crossed_one_way():
+    graph = nx.Graph([("a", "b", {"weight": 0, "capacity": 5}), ("b", "c", {"weight": 1, "quadratic": 1})])
+    nx.set_node_attributes(graph, {"c": -2, "a": 2}, "demand")
+    (path,) = qmcf.paths(qmcf.solve(qmcf.from_networkx(graph)))
+    assert path.labels == ["c", "b", "a"] and path.amount == pytest.approx(2)

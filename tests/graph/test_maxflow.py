@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import maximum_flow
 
 import qmcf
 from qmcf._support.arithmetic import decimals, floats
-from qmcf.flows import maxflow
+from qmcf.graph import maxflow
 from qmcf.problem import network_of
 from qmcf.proof.balance import excess_of
 

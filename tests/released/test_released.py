@@ -33,7 +33,7 @@ def breaks(old, new):
     for place, (name, kind, default) in enumerate(old):
         if name not in now or (default is not None and now[name][2] != default):
             return True
-        if kind != "KEYWORD_ONLY" and now[name][:2] != (place, kind):
+        if kind not in ("KEYWORD_ONLY", "VAR_KEYWORD") and now[name][:2] != (place, kind):
             return True
     added = [entry for entry in new if entry[0] not in {name for name, _, _ in old}]
     return any(default is None and not kind.startswith("VAR") for _, kind, default in added)
