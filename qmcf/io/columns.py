@@ -121,7 +121,7 @@ class Known(NamedTuple):
             return f"no header with a column {self.given[field]!r}, which was given for '{field}'. {has}"
         accepted = ", ".join([field, *self.synonyms[field].split()[:6], *["demand"] * (field == "supply")])
         remedy = f"Accepted names are {accepted}; for another, use {how_to_name(field)}"
-        matrix = [MATRIX] if field in ("tail", "head") else []
+        matrix = [MATRIX] if field in ("tail", "head") and "cost" not in self.match(header) else []
         return ". ".join([f"no header with a column '{field}'", has, remedy, *matrix])
 
 

@@ -14,6 +14,7 @@ from qmcf.problem import UNREAD
 
 TOTAL = re.compile(r"(?i)\W*(grand )?(total[es]?|totaal|sum|summe?|somme|suma|gesamt\w*|all|Σ)\W*")
 AMOUNT = re.compile(r"[^\w.]{0,3}\.?\d[\d.,' \xa0]*([eE][+-]?\d+)? ?[^\d\s]{0,4}")  # also "$3" or "12 km"
+ENTRY = re.compile(rf"(?i){AMOUNT.pattern}|\W+|inf\w*|n/?a")  # of a matrix, where a pair may be forbidden
 SAMPLE = 1000  # cells, by which a column is judged
 OUR_RESULTS = (
     "flow",
@@ -64,8 +65,9 @@ def check_not_matrix(where: str, header: Sequence[Any], rows: Iterable[Sequence[
         return
     words = [name for name in header if len(str(name)) > 1]  # a column C may well be a place
     columns = [list(_filled(cells)) for cells in zip_longest(*islice(rows, SAMPLE), fillvalue="")]
-    named = [cells for cells in columns if cells and not _is_numeric(cells)]
-    numeric = [name for name, cells in zip(header, columns, strict=False) if _is_numeric(cells)]
+    shares = [np.mean([bool(ENTRY.fullmatch(cell)) for cell in cells] or np.nan) for cells in columns]
+    named = [cells for cells, share in zip(columns, shares, strict=True) if share < 0.5]
+    numeric = [name for name, share in zip(header, shares, strict=False) if share >= 0.5]
     is_matrix = (
         len(named) == 1
         and len(set(named[0])) == len(named[0])

@@ -11,6 +11,7 @@ import qmcf
 from qmcf.cli import main
 
 MATRICES = [
+    ",,3,4\n,,Pisa,Lucca\n5,Prato,inf,-\n2,Siena,M,1\n",
     ",,3,4\n,,Pisa,Lucca\n5,Prato,2,6\n2,Siena,3,1\n",
     ",,A,B,C\n5,Prato,2,6,1\n2,Siena,3,1,1\n",
     ",Pisa,Lucca\nPrato,2,6\nSiena,3,\n",
@@ -31,7 +32,7 @@ def test_a_matrix_of_costs_is_sent_to_transport(text, columns, tmp_path):
 @pytest.mark.parametrize("index", [None, 0])
 def test_the_same_as_a_frame(index):
     with pytest.raises(qmcf.InputError, match="looks like a matrix of costs"):
-        qmcf.from_frames(pd.read_csv(io.StringIO(MATRICES[2]), index_col=index))
+        qmcf.from_frames(pd.read_csv(io.StringIO(MATRICES[3]), index_col=index))
 
 
 def test_gains_are_named_before_any_other_advice(tmp_path, capsys, monkeypatch):
