@@ -14,7 +14,7 @@ from qmcf.exact.linear import methods as linear
 from qmcf.exact.quadratic.interior_point import interior_point
 from qmcf.exact.quadratic.newton import easy_newton, persistent_newton
 from qmcf.method import Method, Point
-from qmcf.problem import Network
+from qmcf.network import Network
 
 
 class Choice(NamedTuple):
@@ -88,18 +88,18 @@ def _reason_for_working_set(shape: Shape) -> str:
 
 
 def _linear(shape: Shape) -> list[Stage]:
+    reason = "the problem is linear and sparse, so each supply may find a demand nearby"
+    is_sparse = t.FEW_ARCS < shape.arcs < t.DENSE * shape.nodes
+    first = [Stage("shortest paths", reason, linear.shortest_paths)] * is_sparse
     if shape.has_flow:
-        return [Stage("simplex", "the problem is linear, and there is a flow to start from", linear.simplex)]
+        reason = "the problem is linear, and there is a flow to start from"
+        return [*first, Stage("simplex", reason, linear.simplex)]
     if shape.has_potentials and shape.arcs > t.SCALING_ARCS:
         reason = "the problem is linear, and its prices are roughly known"
         return [Stage("cost scaling", reason, linear.cost_scaling)]
     if shape.arcs <= t.FEW_ARCS:
         return [Stage("simplex", "the problem is linear and small", linear.simplex)]
-    last = Stage("simplex", "the problem is linear", linear.simplex_then_scaling)
-    if shape.arcs >= t.DENSE * shape.nodes:
-        return [last]
-    reason = "the problem is linear and sparse, so each supply may find a demand nearby"
-    return [Stage("shortest paths", reason, linear.shortest_paths), last]
+    return [*first, Stage("simplex", "the problem is linear", linear.simplex_then_scaling)]
 
 
 def _quadratic(shape: Shape) -> list[Stage]:

@@ -2,6 +2,7 @@
 
 import json
 import runpy
+import threading
 import time
 from pathlib import Path
 
@@ -102,7 +103,7 @@ def test_a_race_is_won_by_less_work_and_not_by_less_time(slow):
         yield Candidate(name, None)
 
     more, less, steps = method("more", 9), method("less", 5), []
-    running = race(more, less)
+    running = race([], more, less)
     with pytest.raises(StopIteration) as end:
         while True:
             steps.append(next(running))
@@ -111,8 +112,9 @@ def test_a_race_is_won_by_less_work_and_not_by_less_time(slow):
 
 def test_a_raced_solve_repeats_exactly():
     p = qmcf.grid_problem(90, singular=1)
-    runs = [solved(p) for _ in range(4)]
+    before, runs = set(threading.enumerate()), [solved(p) for _ in range(4)]
     assert "cost scaling" in runs[0].method
+    assert all(thread.daemon for thread in set(threading.enumerate()) - before)  # no loser is left running
     runs += [qmcf.solve(p, max_iter=runs[0].iterations * 3 // 4) for _ in range(4)]
     assert len({(s.flow.tobytes(), s.potential.tobytes(), s.iterations) for s in runs}) == 2
 

@@ -9,10 +9,10 @@ from qmcf.exact import thresholds as t
 from qmcf.exact.linear.cost_scaling import CostScaling
 from qmcf.exact.linear.residual import IntegerNetwork
 from qmcf.exact.linear.shortest_paths import searches
-from qmcf.exact.race import race
+from qmcf.exact.race import awaited, race
 from qmcf.flows.simplex import Simplex
 from qmcf.method import Began, Candidate, Doubt, Point, Progress, Start, Steps
-from qmcf.problem import Network
+from qmcf.network import Network
 from qmcf.proof.balance import BALANCE
 from qmcf.proof.certificate import dual_value
 
@@ -51,11 +51,13 @@ def _slice_after(work: int) -> int:
 def cost_scaling(net: Network, start: Start, pivots: Steps | None = None) -> Steps:
     """Each phase races simplex, which starts from the phase before. The first races `pivots`, if given."""
     phases = _phases(net, start.point.potential)
-    while True:
-        winner, found = yield from (race(pivots, phases) if pivots else race(phases))
-        if winner is pivots:
-            return (yield found)
-        pivots = simplex(net, start._replace(point=Point(found.potential, found.flow)))
+    with awaited() as threads:
+        while True:
+            winner, found = yield from race(threads, *filter(None, (pivots, phases)))
+            if winner is pivots:
+                break
+            pivots = simplex(net, start._replace(point=Point(found.potential, found.flow)))
+    yield found
 
 
 def _phases(net: Network, guess: Floats | None) -> Steps:
