@@ -1,5 +1,7 @@
 """The tuning bench: sliders for a restarted rule, beside its convergence curve."""
 
+from __future__ import annotations
+
 import dataclasses
 import threading
 import time
@@ -15,7 +17,7 @@ from qmcf.dual.schemes import Restarted, Scheme
 from qmcf.lab.plots.convergence import reference_optimum
 from qmcf.lab.widgets import openings
 from qmcf.lab.widgets.controls import NARROW, as_python, group, help_line
-from qmcf.lab.widgets.curves import ACROSS, PIN_COLOURS, draw_curves, draw_message
+from qmcf.lab.widgets.curves import ACROSS, draw_curves, draw_message, drawn_pins
 from qmcf.lab.widgets.method_controls import MethodControls, Setting
 from qmcf.lab.widgets.panel import Panel, button, duration, menu, row, widgets
 from qmcf.lab.widgets.trial import MEASURES, REDRAW, SOLVED, Instance, Trial, total_of
@@ -30,10 +32,7 @@ QUICK = 100_000  # iterations, up to which the first picture is waited for
 
 
 class TuningBench(Panel):
-    """See `tuning_bench`.
-
-    `method` is what the `sliders` say, `run` its result, and `pinned` a table of the pins.
-    """
+    """See `tuning_bench`."""
 
     def __init__(self, problem: Problem | None, given: Sequence[Setting]) -> None:
         super().__init__(8.0, 5.2, "bench")
@@ -55,7 +54,9 @@ class TuningBench(Panel):
             self._change_rule()
 
     def _build(self) -> None:
-        self.instance = widgets.Dropdown(options=list(self._makers), description="instance", **NARROW)
+        self.instance = widgets.Dropdown(
+            options=openings.menu_of(self._makers), description="instance", **NARROW
+        )
         self.name = widgets.Text(
             description="open", placeholder="netgen-1000-2-1-a-b-ns-0330", continuous_update=False, **NARROW
         )
@@ -158,7 +159,7 @@ class TuningBench(Panel):
         with self._controls.quietly():
             self._makers[source] = lambda: problem
             self._instances.pop(source, None)  # the file may have changed
-            self.instance.options = list(self._makers)
+            self.instance.options = openings.menu_of(self._makers)
             self.instance.value = source
         self._change_rule()
 
@@ -257,7 +258,14 @@ class TuningBench(Panel):
             seconds = 1.5 * self._seconds_for(trial.run.iterations, trial.instance)
             self._announce("Running the primal-dual method", seconds)
             self._overlay.go(stop, lambda: self._paint(self._draw))
-        self._certify([trial, *self._shown_pins(), *filter(None, [self._shown_overlay()])], stop)
+        self._certify(
+            [
+                trial,
+                *drawn_pins(self._shown_pins(), self.across.value),
+                *filter(None, [self._shown_overlay()]),
+            ],
+            stop,
+        )
         if self._is_current(stop):
             self._paint(self._draw)
             self._say(trial.outcome(trial is self._tuned))
@@ -281,7 +289,10 @@ class TuningBench(Panel):
             self._pins = [pin for pin in self._pins if pin not in self._figure_pins]
             self._figure_pins = []
         for method in others:
-            self._try(trial := Trial(instance, method), stop)
+            if (trial := Trial(instance, method)).total > QUICK:
+                self._try(trial, stop)
+            else:  # a picture would take longer than the run
+                trial.go(stop, lambda: None)
             if stop.is_set():
                 return
             self._figure_pins.append(trial)
@@ -335,7 +346,7 @@ class TuningBench(Panel):
 
     def _shown_pins(self) -> list[Trial]:
         instance = self._trial and self._trial.instance
-        return [pin for pin in self._pins if pin.instance is instance][-len(PIN_COLOURS) :]
+        return [pin for pin in self._pins if pin.instance is instance]
 
     def _shown_overlay(self) -> Trial | None:
         fits = self._overlay and self._trial and self._overlay.instance is self._trial.instance
@@ -354,10 +365,29 @@ def _checked(setting: Any) -> Setting:
 
 
 def tuning_bench(problem: Problem | None = None, rules: Setting | Sequence[Setting] = ()) -> TuningBench:
-    """Sliders for a restarted rule on this problem, a generated one, or a file.
+    """A widget with sliders for a restarted rule, beside its convergence curve.
 
-    Each built-in rule opens at a step that suits the instance. `rules` adds one's own, a `PrimalDual`, or a
-    whole `Restarted` such as a parameter map's `method`; those open as they are given.
+    Parameters
+    ----------
+    problem : Problem, optional
+        By default a sample. The bench can also open a Netgen name or a file.
+    rules : Rule, Restarted, PrimalDual, or a list of them
+        They join the menu, and open as given. A built-in rule opens at a step that suits the problem.
+
+    Returns
+    -------
+    TuningBench
+        Display it. `.method` is its setting, and can be assigned to. `.sliders` has each control by name,
+        `.run` is the `Ascent` in the picture, and `.pinned` a DataFrame of the pins.
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> bench = qmcf.lab.tuning_bench(qmcf.grid_problem(4))
+    >>> bench.sliders["stages"].value = 5
+    >>> bench.wait()
+    >>> bench.run.iterations
+    2500
     """
     given = [_checked(rule) for rule in (rules if isinstance(rules, list | tuple) else [rules])]
     if problem is not None:

@@ -8,10 +8,10 @@ import qmcf
 from qmcf._support.display import html_text
 from qmcf._support.errors import require
 from qmcf.dual.primal_dual import PrimalDual
-from qmcf.dual.rules import ANY_STEP, Range
+from qmcf.dual.rule_base import ANY_STEP, Range
 from qmcf.dual.schemes import Restarted
 from qmcf.lab.widgets.panel import widgets
-from qmcf.tuning import DECAYS
+from qmcf.tuning.schedule import DECAYS
 
 SCHEDULE = {"decay": DECAYS, "stages": Range(1, 60), "iterations": Range(1, 1e7, "log")}
 NARROW: dict[str, Any] = {"style": {"description_width": "66px"}}
@@ -25,6 +25,8 @@ HELP = {
     "Nesterov beta": "Momentum: the share of the last move that is kept.",
     "Adam beta": "The share of the mean subgradient that is kept.",
     "Adam gamma": "The share of the mean square of g that is kept.",
+    "ScaledNesterov beta": "Momentum: the share of the mean subgradient that is kept.",
+    "ScaledNesterov gamma": "The share of the mean square of g that is kept.",
     "RMSProp gamma": "The share of the mean square of g that is kept.",
     "CFM gamma": "How strongly a zigzag is straightened.",
     "PrimalDual reduction": "It restarts once its step has shrunk to this share.",
@@ -50,15 +52,14 @@ class _LogSlider(widgets.FloatLogSlider):
 
 
 def new_slider(name: str, span: Range, value: float) -> Any:
-    """A slider with a stop at exactly this value, since the browser snaps to its stops and reports back."""
+    """Those that can be typed into have no stops, to which the browser would snap a value."""
     if span.scale == "log":
-        value, step = max(value, 1e-300), 0.02
-        place = math.log10(value)
+        place = math.log10(value := max(value, 1e-300))
         low, high = (place - DECADES, place + DECADES) if span == ANY_STEP else map(math.log10, span[:2])
-        below, above = (max(0, math.floor(room / step + 1e-6)) for room in (place - low, high - place))
-        slider = _LogSlider(step=step, readout_format=",.0f" if name == "iterations" else ".4g")
+        # No commas: the browser reads an edited "20,000" as 20.
+        slider = _LogSlider(step=None, readout_format=".0f" if name == "iterations" else ".4g")
         slider.value = value
-        slider.min, slider.max = place - step * below, place + step * above
+        slider.min, slider.max = min(low, place), max(high, place)
     elif span.scale == "near-one":  # tenths, then hundredths from 0.9, thousandths from 0.99, ...
         stops = {round(1 - k / 10**digits, digits) for digits in range(1, 7) for k in range(1, 11)}
         values = sorted({span.low, value, *(x for x in stops if span.low < x <= span.high)})
@@ -66,11 +67,8 @@ def new_slider(name: str, span: Range, value: float) -> Any:
     elif name == "stages":
         slider = widgets.IntSlider(value, min=span.low, max=max(span.high, value))
     else:
-        step = 10 ** round(math.log10((span.high - span.low) / 1000))
-        low = value - step * max(0, math.floor((value - span.low) / step + 1e-6))
-        slider = widgets.FloatSlider(
-            value, min=low, max=max(span.high, value), step=step, readout_format=".4g"
-        )
+        low, high = min(span.low, value), max(span.high, value)
+        slider = widgets.FloatSlider(value, min=low, max=high, step=None, readout_format=".4g")
     slider.description, slider.style.description_width = name, NARROW["style"]["description_width"]
     return slider.add_class(f"qmcf-{name.replace(' ', '-')}")
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from qmcf.dual.primal_dual import PrimalDual
-from qmcf.dual.rules import Range, Rule
+from qmcf.dual.rule_base import Range, Rule
 from qmcf.dual.schemes import Restarted
 from qmcf.lab.widgets.controls import NARROW, SCHEDULE, group, key, new_slider, rounded, rule_of, with_help
 from qmcf.lab.widgets.openings import RULES
@@ -108,7 +108,7 @@ class MethodControls:
             self._show_schedule(stages=stages, iterations=total_of(method) // stages)
 
     def _show_schedule(self, **values: float) -> None:
-        """With new sliders: the browser would snap an old one to its own nearest stop."""
+        """With new sliders, whose ends take in the values."""
         new = {name: self._slider(name, SCHEDULE[name], value) for name, value in values.items()}
         self.sliders = self.sliders | new
         parts = (with_help(self.sliders[name], "", name) for name in FIRST_SCHEDULE)

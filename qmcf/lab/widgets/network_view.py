@@ -1,5 +1,7 @@
 """The network view: a slider over the stages, along which the imbalance drains away."""
 
+from __future__ import annotations
+
 import threading
 from typing import Any
 
@@ -128,10 +130,23 @@ class NetworkView(Panel):
 def network_view(
     subject: Problem | Solution, method: Restarted | PrimalDual | None = None, positions: Positions = None
 ) -> NetworkView:
-    """The network at each stage of a restarted method, ending with the certified solution.
+    """A widget with a slider over the stages of a run, which ends with the certified solution.
 
-    With no method, the stages are moments of a gentle run at which the imbalance reached a new low. An
-    infeasible problem shows its cut, an unbounded one its cycle, and a large one a summary.
+    An infeasible problem shows its cut, an unbounded one its cycle, and a large one a summary.
+
+    Parameters
+    ----------
+    subject : Problem or Solution
+        A problem is solved first.
+    method : Restarted or PrimalDual, optional
+        By default, the stages are the moments of a gentle run at which the imbalance reached a new low.
+    positions : array_like or dict, optional
+        A point for each node, in order or by label.
+
+    Returns
+    -------
+    NetworkView
+        Display it. `.stage` is its slider, and `.imbalance` has a number for each stage.
     """
     solution = subject if isinstance(subject, Solution) else uninterrupted(solve(subject, progress=False))
     return NetworkView(solution, method, positions)

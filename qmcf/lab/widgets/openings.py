@@ -4,7 +4,7 @@ import dataclasses
 import re
 import tempfile
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -14,23 +14,58 @@ import numpy as np
 from qmcf._support.errors import InputError
 from qmcf._support.text import is_table
 from qmcf.dual.ascent import ascend
-from qmcf.dual.rules import CFM, Adagrad, Adam, Nesterov, Polyak, RMSProp, Rule, StepLength, StepSize
+from qmcf.dual.rule_base import Rule
+from qmcf.dual.rules import (
+    CFM,
+    Adagrad,
+    Adam,
+    Nesterov,
+    Polyak,
+    RMSProp,
+    ScaledNesterov,
+    StepLength,
+    StepSize,
+)
 from qmcf.dual.schemes import Restarted, first_step
 from qmcf.generators.grid import grid_problem
 from qmcf.generators.netgen import netgen
 from qmcf.generators.random import random_problem
 from qmcf.io.read import read
+from qmcf.lab.widgets.curves import LENGTH
 from qmcf.lab.widgets.trial import Instance
 from qmcf.problem import Problem
 from qmcf.solve import solve
 
-RULES = (Nesterov(), StepSize(), StepLength(), Adagrad(), RMSProp(), Adam(), Polyak(), CFM())
+RULES = (
+    Nesterov(),
+    ScaledNesterov(),
+    StepSize(),
+    StepLength(),
+    Adagrad(),
+    RMSProp(),
+    Adam(),
+    Polyak(),
+    CFM(),
+)
 RANDOM = {share: f"qmcf.random_problem(singular={share}, active=0.87)" for share in (0.55, 0, 1)}
 SAMPLES: dict[str, Callable[[], Problem]] = {
     'qmcf.netgen("netgen-1000-1-1-b-a-ns-0660")': partial(netgen, "netgen-1000-1-1-b-a-ns-0660"),
     **{source: partial(random_problem, singular=share, active=0.87) for share, source in RANDOM.items()},
     "qmcf.grid_problem(16)": partial(grid_problem, 16),
 }
+SAMPLE_NAMES = dict(  # a closed menu shows only their first words
+    zip(
+        SAMPLES,
+        (
+            "Netgen, 66% linear",
+            "random, 55% linear",
+            "random, none linear",
+            "random, all linear",
+            "grid, 16 × 16",
+        ),
+        strict=True,
+    )
+)
 PROBE_WORK = 40_000_000  # arcs visited by each trial of a first step
 
 
@@ -88,9 +123,11 @@ def _stage_lengths(_: Instance) -> list[Restarted]:
     return [Restarted(StepSize(1.0), 40, t) for t in (4, 32, 256, 2048)]
 
 
-def _rsg_and_rnm(t: int, _: Instance) -> list[Restarted]:
+def _rsg_and_rnm(instance: str, powers: range) -> Figure:
     """The paper counts a Nesterov iteration as two."""
-    return [Restarted(StepSize(1.0), 40, t), Restarted(Nesterov(1.0, 0.99), 40, t // 2)]
+    methods = [Restarted(StepSize(1.0), 40, 2**power) for power in powers]
+    methods += [Restarted(Nesterov(1.0, 0.99), 40, 2**power // 2) for power in powers]
+    return Figure(instance, lambda _: methods, across=LENGTH)
 
 
 FIGURES = {
@@ -98,10 +135,21 @@ FIGURES = {
     "2: RMSProp's narrow window": Figure(RANDOM[0], _around_the_window, "subgradient's norm", "iterations"),
     "3: Polyak's step is slow": Figure(RANDOM[0.55], _polyak_steps, across="iterations, log"),
     "4: a plateau for each stage length": Figure(RANDOM[0.55], _stage_lengths),
-    "5: RSG and RNM, 55% linear arcs": Figure(RANDOM[0.55], partial(_rsg_and_rnm, 1024)),
-    "6: RSG and RNM, no linear arc": Figure(RANDOM[0], partial(_rsg_and_rnm, 64)),
-    "7: RSG and RNM, only linear arcs": Figure(RANDOM[1], partial(_rsg_and_rnm, 256)),
+    "5: RSG and RNM, 55% linear arcs": _rsg_and_rnm(RANDOM[0.55], range(1, 16, 2)),
+    "6: RSG and RNM, no linear arc": _rsg_and_rnm(RANDOM[0], range(1, 9)),
+    "7: RSG and RNM, only linear arcs": _rsg_and_rnm(RANDOM[1], range(1, 9)),
 }
+
+
+def menu_of(sources: Iterable[str]) -> list[tuple[str, str]]:
+    """Each instance's short name, with the Python that makes it."""
+    return [(SAMPLE_NAMES.get(source) or _without_call(source), source) for source in sources]
+
+
+def _without_call(source: str) -> str:
+    """Of a file only its own name, and of a Netgen name what follows "netgen-"."""
+    first = re.search(r"""['"](.*?)['"]""", source)
+    return Path(first[1]).name.removeprefix("netgen-") if first else "your problem"
 
 
 def typed(text: str) -> tuple[str, Problem]:
@@ -111,7 +159,17 @@ def typed(text: str) -> tuple[str, Problem]:
         return f'qmcf.netgen("{problem.name}")', problem
     parts = [part.strip("\"'") for part in re.split(r"\s*,\s*", text, maxsplit=1)]
     paths = [text] if Path(text).is_file() else parts
-    return f"qmcf.read({', '.join(map(repr, paths))})", read(*(Path(path).expanduser() for path in paths))
+    try:
+        problem = read(*(Path(path).expanduser() for path in paths))
+    except FileNotFoundError as error:
+        raise InputError(
+            f"There is no file {error.filename}. Names start from the folder {Path.cwd()}."
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"{error.filename or text} cannot be read: {str(error.strerror or error).lower()}."
+        ) from None
+    return f"qmcf.read({', '.join(map(repr, paths))})", problem
 
 
 def uploaded(files: Mapping[str, bytes]) -> tuple[str, Problem]:

@@ -1,5 +1,7 @@
 """The parameter map: the final error over a grid of two parameters."""
 
+from __future__ import annotations
+
 import threading
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,14 +14,16 @@ from qmcf._support.checks import check_count
 from qmcf._support.errors import InputError
 from qmcf.dual.lagrangian import Lagrangian
 from qmcf.dual.primal_dual import PrimalDual
-from qmcf.dual.rules import ANY_STEP, Nesterov, Range, Rule
+from qmcf.dual.rule_base import ANY_STEP, Range, Rule
+from qmcf.dual.rules import Nesterov
 from qmcf.dual.schemes import Restarted, first_step
 from qmcf.lab.plots.convergence import reference_optimum, relative_error
 from qmcf.lab.style import VERMILION, as_text
 from qmcf.lab.widgets.controls import as_python, help_line, rounded, rule_of
 from qmcf.lab.widgets.panel import Panel, menu, row, widgets
 from qmcf.problem import Problem
-from qmcf.tuning import DECAYS, candidate_runner
+from qmcf.tuning.candidates import candidate_runner
+from qmcf.tuning.schedule import DECAYS
 
 SCHEDULE = {"decay": DECAYS, "iterations": Range(10, 2000, "log")}
 LEFT, BOTTOM, WIDTH, HEIGHT = 0.12, 0.12, 0.7, 0.81  # of the cells, as shares of the picture
@@ -167,10 +171,26 @@ def parameter_map(
     points: int = 9,
     ranges: Mapping[str, tuple[float, float]] | None = None,
 ) -> ParameterMap:
-    """A heat map of the final error over two of the rule's parameters, "decay" or "iterations".
+    """A widget with a heat map of the final error over two parameters.
 
-    A bare rule (Nesterov by default) runs 12 stages of 200, and `PrimalDual` 200 iterations.
-    `ranges` overrides the span of an axis.
+    Parameters
+    ----------
+    problem : Problem
+        What each cell's run climbs.
+    method : Rule, Restarted or PrimalDual, optional
+        A bare rule, by default Nesterov's, runs 12 stages of 200 iterations, and `PrimalDual` 200 in all.
+    x, y : str
+        Each is one of the rule's parameters, "decay" or "iterations". y defaults to the first other one.
+    points : int
+        The cells along a side.
+    ranges : dict, optional
+        Overrides the span of an axis, as in `{"alpha": (0.01, 10)}`.
+
+    Returns
+    -------
+    ParameterMap
+        Display it. `.errors` has the numbers. A click on a cell, or `.select(row, column)`, makes that
+        setting its `.method`.
     """
     check_count("points", points, 2)
     if isinstance(method, PrimalDual):

@@ -14,6 +14,7 @@ from qmcf.dual.ascent import Ascent, follow
 from qmcf.dual.driver import Driver
 from qmcf.dual.lagrangian import Lagrangian
 from qmcf.dual.primal_dual import PrimalDual
+from qmcf.dual.rules import Nesterov
 from qmcf.dual.schemes import Restarted
 from qmcf.flows.projection import project
 from qmcf.lab.plots.convergence import FLOOR, relative_error
@@ -118,7 +119,12 @@ class Trial:
         return measure != "certified gap" or len(self._gaps) >= min(2, len(self._checkpoints) or 1)
 
     def curve(self, measure: str, across: str) -> tuple[Any, Floats]:
-        """`across` is "iteration", "time" or "stage"."""
+        """`across` is "iteration", "time" or "stage"; or "length", for the run's end alone."""
+        if across == "length":
+            end = self.curve(measure, "iteration")[1][-1:]
+            return np.full(
+                len(end), (self.method.iterations or 0) * (1 + isinstance(self.rule, Nesterov))
+            ), end
         history = self.history
         if measure == "certified gap":
             gaps = np.fmin.accumulate(np.array(self._gaps))
@@ -129,12 +135,20 @@ class Trial:
 
     @property
     def label(self) -> str:
+        return self._label(f"{self.method.iterations:,}")
+
+    @property
+    def family(self) -> str:
+        """The label of all the runs that differ from this one only in their stage length."""
+        return self._label("t")
+
+    def _label(self, length: str) -> str:
         method = self.method
         values = [f"{name} {getattr(self.rule, name):.5g}" for name in self.rule.ranges()]
         if isinstance(method, PrimalDual) or method.stages == 1:
-            schedule = f"{self.total:,} iterations"
+            schedule = f"{length} iterations"
         else:
-            schedule = f"{method.stages} × {method.iterations:,}, decay {method.decay:.3g}"
+            schedule = f"{method.stages} × {length}, decay {method.decay:.3g}"
         return f"{type(self.rule).__name__}: {', '.join([*values, schedule])}"
 
     def outcome(self, is_tuned: bool) -> str:

@@ -136,6 +136,16 @@ def test_a_slider_changes_the_plot_the_numbers_and_the_code(page, bench):
     changes(bench, before)
 
 
+def test_a_typed_number_is_kept(page, bench):
+    for name, text in (("iterations", "20000"), ("alpha", "0.37"), ("decay", "1.7"), ("iterations", "12345")):
+        readout = bench.locator(f".qmcf-{name} .widget-readout")
+        readout.fill(text)
+        readout.press("Enter")
+        expect(bench.locator(".qmcf-code")).to_contain_text(re.compile(rf"{name}={text}[,)]"))
+    says(bench, "After 246,900 iterations")
+    expect(readout).to_have_text("12345")
+
+
 @pytest.mark.parametrize("rule", ["Adagrad", "RMSProp", "Adam"])
 def test_a_rule_opens_converging(bench, rule):
     bench.get_by_label("rule", exact=True).select_option(rule)

@@ -3,6 +3,7 @@ import re
 import threading
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 
 import matplotlib
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 
 import qmcf
 from qmcf import lab
+from qmcf.lab.widgets import openings
 from qmcf.monitor import Monitor
 
 P = qmcf.random_problem(20, 80, singular=0.3)
@@ -208,17 +210,39 @@ def test_what_is_plotted():
     assert (gaps >= 0.99 * np.interp(at, *curves["dual error", "iterations"]) - 1e-12).all() and gaps[
         -1
     ] < 1e-4
+    assert [list(part) for part in curves["certified gap", "stage length"]] == [[1000], [gaps[-1]]]
+    bench.across.value = "stages"
+    bench.wait()
     assert len(bench.figure.axes[0].collections[0].get_segments()) == 19
 
 
-def test_the_papers_figures_open():
+def test_the_papers_figures_open(monkeypatch):
+    for share in (0, 0.55):  # the long runs, on small networks
+        small = partial(qmcf.random_problem, 8, 24, share, 0.87)
+        monkeypatch.setitem(openings.SAMPLES, openings.RANDOM[share], small)
     bench = lab.tuning_bench()
     for name in bench.paper.options[1:]:
         bench.paper.value = name[1]
         bench.wait()
         assert "After" in bench.status.value and len(bench.figure.axes[0].lines) > 1, name
-        assert repeated(bench).value == bench.run.value
-    assert bench.pinned.rule.tolist() == ["StepSize"] and bench.run.value > bench.pinned.value[0]
+    assert repeated(bench).value == bench.run.value
+    axes, pins = bench.figure.axes[0], bench.pinned
+    plain, momentum, own = axes.lines  # of Figure 7: each run's last error, against its stage length
+    assert axes.get_xscale() == axes.get_yscale() == "log" and own.get_xdata().tolist() == [256]
+    assert plain.get_xdata().tolist() == momentum.get_xdata().tolist() == [2**k for k in range(1, 9)]
+    assert plain.get_ydata().tolist() == pins.error[pins.rule == "StepSize"].tolist()
+    assert own.get_ydata()[0] == momentum.get_ydata()[-1] < plain.get_ydata()[-1]
+
+
+def test_the_instances_differ_in_their_first_words(tmp_path):
+    qmcf.write(P, tmp_path / "mine.dmx")
+    bench = lab.tuning_bench(P)
+    for text in (f"{tmp_path}/mine.dmx", "netgen-1000-1-1-a-a-ns", "netgen-1000-2-1-a-a-ns"):
+        bench.name.value = text
+    bench.wait()
+    assert len({name[:12] for name, _ in bench.instance.options}) == 9
+    bench.name.value = str(tmp_path)
+    assert "cannot be read" in bench.status.value and "Errno" not in bench.status.value
 
 
 def test_ones_own_file_opens_by_name_or_by_upload(tmp_path):
@@ -240,7 +264,7 @@ def test_ones_own_file_opens_by_name_or_by_upload(tmp_path):
     bench.wait()
     assert "no table of nodes" in bench.status.value
     bench.name.value = "<b>absent.dmx"
-    assert "No such file" in bench.status.value and "<b>" not in bench.status.value and bench.run
+    assert "There is no file" in bench.status.value and "<b>" not in bench.status.value and bench.run
 
 
 def test_a_cell_of_the_map_goes_to_the_bench():
