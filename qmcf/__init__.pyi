@@ -14,6 +14,8 @@ from .dual.ascent import Ascent as Ascent
 from .dual.ascent import ascend as ascend
 from .dual.lagrangian import Lagrangian as Lagrangian
 from .dual.primal_dual import PrimalDual as PrimalDual
+from .dual.rule_base import Rule as Rule
+from .dual.rule_base import parameter as parameter
 from .dual.rules import CFM as CFM
 from .dual.rules import Adagrad as Adagrad
 from .dual.rules import Adam as Adam
@@ -21,10 +23,9 @@ from .dual.rules import ConjugateAscent as ConjugateAscent
 from .dual.rules import Nesterov as Nesterov
 from .dual.rules import Polyak as Polyak
 from .dual.rules import RMSProp as RMSProp
-from .dual.rules import Rule as Rule
+from .dual.rules import ScaledNesterov as ScaledNesterov
 from .dual.rules import StepLength as StepLength
 from .dual.rules import StepSize as StepSize
-from .dual.rules import parameter as parameter
 from .dual.schemes import AutoRestarted as AutoRestarted
 from .dual.schemes import Ergodic as Ergodic
 from .dual.schemes import Restarted as Restarted

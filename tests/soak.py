@@ -18,6 +18,7 @@ EXACT_METHODS = ["newton", "ipm", "simplex", "scaling"]
 OTHER_METHODS = [
     *EXACT_METHODS,
     "rnm",
+    "snm",
     "rsg",
     "adagrad",
     "rmsprop",

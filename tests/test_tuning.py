@@ -70,6 +70,39 @@ def test_the_tuned_stages_replay(network, rule):
     assert tuned.values[1] > qmcf.ascend(network, qmcf.Restarted(rule, 1, 30)).value
 
 
+@pytest.mark.parametrize("rule", [qmcf.Nesterov(), qmcf.Adagrad(), qmcf.Adam(), Fading()], ids=repr)
+def test_under_the_authors_protocol_the_memory_carries_over_and_the_start_does_not_count(network, rule):
+    dual, mu = qmcf.Lagrangian(network), np.random.default_rng(0).random(network.nodes)
+    tuned = tune_stages(network, rule, 4, 6, budget=15, warm_start=mu, protocol="authors")
+    memory = rule.start(dual)
+    for winner, value in zip(tuned.rules, tuned.values[1:], strict=True):
+        points = []
+        for _ in range(7):
+            points.append(mu)
+            mu, memory = winner.step(mu, dual.value(mu), dual.subgradient(mu), memory)
+        mu = max(points[1:], key=dual.value)
+        assert dual.value(mu) == pytest.approx(value, rel=1e-9)
+    assert tuned.potential == pytest.approx(mu)
+
+
+def test_the_authors_search_leaves_its_simplex_and_may_lower_l():
+    options = {"stages": 1, "iterations": 1, "protocol": "authors"}
+    assert tune_stages(PIPE, qmcf.StepSize(), **options).rules[0].alpha == pytest.approx(2)
+    # From p = 11, where g = 1/4, a step of 5 overshoots to p = 13.5.
+    forced = tune_stages(
+        PIPE, qmcf.StepSize(), budget=1, ranges={"alpha": (5, 6)}, warm_start=[0, 11], **options
+    )
+    assert forced.values == pytest.approx([18 - 1 / 8, 18 - 1.5**2 / 8])
+    starts = [tune_stages(PIPE, qmcf.StepSize(), seed=seed, **options).values[0] for seed in (0, 0, 1)]
+    assert starts[0] == starts[1] != starts[2]
+    stop = threading.Event()
+    stopped = tune_stages(PIPE, qmcf.Adam(), protocol="authors", stop=stop, callback=lambda _: stop.set())
+    assert len(stopped.rules) == 1
+    for wrong in ({"protocol": "paper"}, {"protocol": "authors", "searcher": "de"}):
+        with pytest.raises(qmcf.InputError, match="protocol"):
+            tune_stages(PIPE, qmcf.StepSize(), **wrong)
+
+
 @pytest.mark.parametrize("searcher", SEARCHERS)
 def test_a_tuned_schedule_beats_its_start_and_earns_its_score(network, optimum, searcher):
     first, seen = qmcf.Restarted(qmcf.Nesterov(1e-4, 0.5), 10, 30), []

@@ -1,5 +1,7 @@
 """A scheme run bare, for experiments: it raises L, and makes no flow and no proof."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -14,7 +16,7 @@ from qmcf._support.jit import Floats
 from qmcf.dual.driver import Driver
 from qmcf.dual.lagrangian import Lagrangian
 from qmcf.dual.primal_dual import PrimalDual
-from qmcf.dual.rules import Rule
+from qmcf.dual.rule_base import Rule
 from qmcf.dual.schemes import AutoRestarted, Method, Restarted, as_scheme
 from qmcf.monitor import Monitor, Stop
 from qmcf.problem import Problem
@@ -25,25 +27,42 @@ DIVERGED = 100  # times its whole gain, under its start; a long step that merely
 
 @dataclass(frozen=True, eq=False)
 class Ascent:
-    """A run on the dual alone: a lower bound, and no proof of how good it is."""
+    """What `ascend` returns: a lower bound, with no proof of how good it is.
+
+    Attributes
+    ----------
+    value : float
+        The best L.
+    potential : numpy.ndarray
+        Where it was found.
+    iterations : int
+        How many ran.
+    seconds : float
+        The time taken, without compiling.
+    diverged : bool
+        Whether it ended with L not finite, or further under its start than a hundred times its whole gain.
+    history : History
+        L as the run went on.
+    stage_values : numpy.ndarray
+        The best L at the start, then after each stage.
+    stage_potentials : numpy.ndarray
+        One row for each of `stage_values`.
+    average : numpy.ndarray or None
+        The averaged flow of an `Ergodic` run, or the last flow of a `PrimalDual` run.
+    engine : str
+        How its last iterations ran: "compiled", or "Python: " and the reason.
+    """
 
     value: float
-    """The best L."""
     potential: Floats = field(repr=False)
-    """Where it was found."""
     iterations: int
     seconds: float
     diverged: bool
-    """The run ended with L not finite, or further under its start than a hundred times its whole gain."""
     history: History = field(repr=False)
     stage_values: Floats = field(repr=False)
-    """The best L at the start, then after each stage."""
     stage_potentials: Floats = field(repr=False)
-    """One row for each of `stage_values`."""
     average: Floats | None = field(repr=False)
-    """The averaged flow of an `Ergodic` run, or the last one of a `PrimalDual` run."""
     engine: str = field(default="", repr=False)
-    """How its last iterations ran: "compiled", or "Python: " and the reason."""
 
 
 def ascend(
@@ -57,10 +76,39 @@ def ascend(
     stop: Callable[[], bool] | None = None,
     progress: bool = False,
 ) -> Ascent:
-    """Maximise L from `warm_start` (or zero), with no projection and no certificate.
+    """Climb the lower bound L with a first-order method, with no projection and no certificate.
 
-    It ends with its last stage, at a limit, once L reaches `target`, or when `stop()` is true. Pass the
-    same `Lagrangian` to many runs to lay out the arcs only once.
+    Parameters
+    ----------
+    problem : Problem or Lagrangian
+        Give the same `Lagrangian` to many runs to lay out the arcs only once.
+    method : str, rule or scheme
+        As in `solve`, but not an exact method. A `Restarted` ends with its last stage, and a bare rule after
+        100,000 iterations unless it has a limit. A preset needs a limit.
+    max_iter : int, optional
+        The most iterations.
+    time_limit : float, optional
+        The most seconds.
+    warm_start : array_like, optional
+        The first potentials; by default zero.
+    target : float
+        The run ends once L reaches it.
+    stop : callable, optional
+        The run ends once `stop()` is true.
+    progress : bool
+        Whether a long run shows a bar.
+
+    Returns
+    -------
+    Ascent
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> pipe = qmcf.Problem([0], [1], [3, -3], cost=0, quadratic=4)
+    >>> run = qmcf.ascend(pipe, qmcf.Nesterov(0.5, beta=0.5), max_iter=100)
+    >>> print(round(run.value, 6), run.potential.round(6))
+    18.0 [-6.  6.]
     """
     scheme = as_scheme(method)
     check_number("target", target, -math.inf)

@@ -18,7 +18,8 @@ from qmcf.flows.tidying import drained
 from qmcf.judge import Judge, Reports
 from qmcf.method import Candidate, Doubt, Point, Progress, Start, Steps
 from qmcf.monitor import Monitor, Stop
-from qmcf.problem import Network, problem_of
+from qmcf.network import Network
+from qmcf.problem import problem_of
 from qmcf.proof.balance import balance_of, excess_of, is_balanced
 from qmcf.solution import Status
 

@@ -21,7 +21,7 @@ import numpy as np
 from qmcf._support.jit import Floats, kernel, with_globals
 from qmcf.dual import oracle, rules
 from qmcf.dual.faithfulness import LARGEST, Unfaithful, check_typed_code, largest_whole
-from qmcf.dual.rules import Rule
+from qmcf.dual.rule_base import Rule
 
 PLAIN = (bool, int, float, str, type(None), np.generic)
 SPOT_CHECK = 1000  # iterations between two steps that are taken both ways
@@ -230,7 +230,9 @@ def compiled_form(rule: Rule) -> CompiledRule:
     methods = kind.step, kind.start, kind._last_size
     is_built_in = (
         kind.step not in (rules.ConjugateAscent.step, Rule.step)
-        and all(getattr(method, "__module__", None) == rules.__name__ for method in methods)
+        and all(
+            getattr(method, "__module__", None) in (rules.__name__, Rule.__module__) for method in methods
+        )
         and all(name in names for name in code.co_names if hasattr(rule, name))
     )
     key = methods, code, names, is_built_in or _surroundings(kind.step)

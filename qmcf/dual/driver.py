@@ -1,5 +1,6 @@
 """The driver of every rule: it owns the limits, the best point and the check for overflow."""
 
+import copy
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from qmcf._support.jit import Floats
 from qmcf.dual import oracle
 from qmcf.dual.compilation import CompiledRule, compiled_form, size_of
 from qmcf.dual.lagrangian import Lagrangian
-from qmcf.dual.rules import Rule
+from qmcf.dual.rule_base import Rule
 from qmcf.monitor import Monitor, Stop
 from qmcf.solution import Status
 
@@ -69,6 +70,15 @@ class Driver:
         self.rule, self._state = rule, rule.start(self.dual)
         self._is_compiled = self._is_doubted = self._has_stepped = False
         self._form = self._form or compiled_form(rule)
+
+    def resume(self, rule: Rule, memory: Any) -> None:
+        """Begin a stage with a copy of an earlier one's `memory`."""
+        self.restart(rule)
+        self._state = copy.deepcopy(memory, {id(self.dual): self.dual})
+
+    @property
+    def memory(self) -> Any:
+        return self._state
 
     def advance(self, iterations: int) -> Stretch:
         """Go on with the current stage."""

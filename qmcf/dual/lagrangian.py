@@ -3,6 +3,8 @@
 Section 1 of Miccinesi and Toloni. Every method of the paper maximises this function.
 """
 
+from __future__ import annotations
+
 import bisect
 from functools import cached_property
 
@@ -23,29 +25,92 @@ from qmcf.solution import Cut
 
 
 class Lagrangian:
-    """L(mu) = min over the box of f(x) + mu . (E x - supply): concave, and nowhere above the optimum."""
+    """The dual function, which is concave and nowhere above the optimum::
+
+        L(mu) = min over lower <= x <= upper of  f(x) + mu . (E x - supply)
+
+    Here f is the cost, E the incidence matrix, and mu has a price for each node.
+
+    Parameters
+    ----------
+    problem : Problem
+        It is kept as the attribute `problem`.
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> dual = qmcf.Lagrangian(qmcf.Problem([0], [1], [3, -3], cost=0, quadratic=4))
+    >>> print(round(dual.value([0, 8]), 9), dual.flow([0, 8]), dual.subgradient([0, 8]))
+    16.0 [2.] [-1.  1.]
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._net = network_of(problem)
         self.problem = problem
 
     def value(self, mu: ArrayLike) -> float:
-        """L(mu); minus infinity if a linear arc can gain without a bound."""
+        """The lower bound L(mu).
+
+        Parameters
+        ----------
+        mu : array_like
+            A price for each node.
+
+        Returns
+        -------
+        float
+            Minus infinity if a linear arc can gain without a bound.
+        """
         mu = self._point(mu)
         flow = minimiser(self._net, mu)
         rest = np.clip(0.0, self._net.lower, self._net.upper)
         return score(self._net, np.where(np.isfinite(flow), flow, rest), mu, clamp=False).lower_bound
 
     def flow(self, mu: ArrayLike) -> Floats:
-        """x(mu), a minimiser. A linear arc whose reduced cost is zero takes the flow nearest zero."""
+        """The flow x(mu) that the arcs choose at these prices, each for itself.
+
+        Parameters
+        ----------
+        mu : array_like
+            A price for each node.
+
+        Returns
+        -------
+        numpy.ndarray
+            A linear arc whose reduced cost is zero takes the flow nearest zero.
+        """
         return minimiser(self._net, self._point(mu))
 
     def subgradient(self, mu: ArrayLike) -> Floats:
-        """E x(mu) - supply."""
+        """The imbalance of x(mu), which points uphill on L.
+
+        Parameters
+        ----------
+        mu : array_like
+            A price for each node.
+
+        Returns
+        -------
+        numpy.ndarray
+            `E x(mu) - supply`.
+        """
         return -excess_of(self._net, self.flow(mu))
 
     def box(self, mu: ArrayLike, eps: float = 0.0) -> tuple[Floats, Floats]:
-        """The corners of X_eps(mu): x(mu), with the linear arcs free whose reduced cost is within eps."""
+        """The box X_eps(mu): x(mu), with the nearly indifferent linear arcs set free.
+
+        Parameters
+        ----------
+        mu : array_like
+            A price for each node.
+        eps : float
+            A linear arc is free if its reduced cost is so near zero.
+
+        Returns
+        -------
+        lower, upper : numpy.ndarray
+            The box's corners.
+        """
         check_number("eps", eps)
         flow = self.flow(mu)
         free = (tie_margin(self._net, self._point(mu)) <= eps) & (self._net.quadratic == 0)
@@ -54,9 +119,19 @@ class Lagrangian:
     def project(self, mu: ArrayLike, kind: str = "mg_spek", eps: float | None = None) -> Floats:
         """A feasible flow near x(mu).
 
-        "ek" routes the imbalance by a max flow, and "spek" by a min-cost flow on the Lagrangian's
-        gradient. "mg_ek" and "mg_spek" first move to the point of X_eps(mu) with the least imbalance;
-        without `eps` they try several and keep the cheapest flow.
+        Parameters
+        ----------
+        mu : array_like
+            A price for each node.
+        kind : {"ek", "spek", "mg_ek", "mg_spek"}
+            "ek" routes the imbalance by a max flow, and "spek" by a min-cost flow on the Lagrangian's
+            gradient. The last two first move to the point of X_eps(mu) with the least imbalance.
+        eps : float, optional
+            As in `box`. By default several are tried, and the cheapest flow is kept.
+
+        Returns
+        -------
+        numpy.ndarray
         """
         if str(kind).lower() not in PROJECTIONS:
             raise InputError(f"unknown projection {kind!r}; choose from {', '.join(PROJECTIONS)}")
@@ -68,7 +143,18 @@ class Lagrangian:
         return project(net, self._point(mu), kind.lower(), eps)
 
     def line_search(self, mu: ArrayLike, direction: ArrayLike) -> float:
-        """The least t >= 0 that maximises L(mu + t * direction), exactly; infinite if L rises for ever."""
+        """The best step along a line, exactly.
+
+        Parameters
+        ----------
+        mu, direction : array_like
+            A number for each node.
+
+        Returns
+        -------
+        float
+            The least t >= 0 that maximises `L(mu + t * direction)`; infinite if L rises for ever.
+        """
         net, mu = self._finite._net, self._point(mu)
         direction = finite_vector("direction", direction, len(mu))
         rate = direction[net.tail] - direction[net.head]
@@ -96,7 +182,7 @@ class Lagrangian:
         return float(min(right, left + slope_after(left) / curvature) if curvature > 0 else right)
 
     @cached_property
-    def _finite(self) -> "Lagrangian":
+    def _finite(self) -> Lagrangian:
         """The dual that the methods maximise: that of finite bounds, which has the same maximum."""
         bounded = with_finite_bounds(self._net)
         if not isinstance(bounded, Bounded):

@@ -9,7 +9,7 @@ from numba import prange
 from qmcf._support import jit
 from qmcf._support.jit import Floats, Ints, inline_kernel, kernel, signed, vector_kernel
 from qmcf._support.threads import numba_threads
-from qmcf.problem import Network
+from qmcf.network import Network
 
 GROUP = 4  # arcs are sorted by tail and padded to groups that share one, which halves the scatter
 BLOCK = 256  # arcs whose flows stay in the fastest cache between the gather, the clip and the scatter

@@ -10,6 +10,8 @@ The step is Chambolle and Pock's, "A first-order primal-dual algorithm for conve
 to imaging". `PrimalDual` credits the other ingredients; `primal_dual_kernels.py` has the arithmetic.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -23,7 +25,7 @@ from qmcf.dual import oracle
 from qmcf.dual import primal_dual_kernels as kernels
 from qmcf.dual.driver import Driver, Stretch
 from qmcf.dual.primal_dual_kernels import DUE, RESIDUAL, RESTARTED
-from qmcf.dual.rules import Tunable, parameter
+from qmcf.dual.rule_base import Tunable, parameter
 from qmcf.monitor import Stop
 from qmcf.problem import network_of
 from qmcf.solution import Status
@@ -34,24 +36,47 @@ LOOK_GROWTH, LOOK_ITERATIONS = 1.05, 20
 
 @dataclass(frozen=True, kw_only=True)
 class PrimalDual(Tunable):
-    """The restarted primal-dual hybrid gradient method. It needs no tuning; the switches are for study."""
+    """The restarted primal-dual hybrid gradient method, "pdhg". It keeps a flow x as well as the prices::
+
+        x' = clip((x - tau (cost + E'mu)) / (1 + tau quadratic), lower, upper)
+        mu += sigma (E (2 x' - x) - supply)
+
+    The step is Chambolle and Pock's. It needs no tuning; the switches are for study.
+
+    Parameters
+    ----------
+    restarts : bool
+        Begin afresh once a step has shrunk enough, as in Applegate and others' PDLP.
+    anchor : bool
+        Reflect each step and pull it towards the stage's first point: Lu and Yang's Halpern iteration.
+    diagonal : bool
+        Give each node a sigma that suits its number of arcs (Pock and Chambolle), not the busiest node's.
+    weights : bool
+        At a restart, shorten the steps of arcs at a bound, which lets their nodes take longer ones.
+    balance : bool
+        At a restart, adapt the ratio of sigma to tau to how far mu and x travelled (PDLP).
+    alpha : float
+        The share of the longest stable step.
+    reduction : float
+        The share of its first length that a step must fall to, for a restart.
+    iterations : int, optional
+        It ends after so many.
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> print(qmcf.solve(qmcf.netgen(singular=660), qmcf.PrimalDual(weights=False), tol=1e-6).status)
+    optimal
+    """
 
     restarts: bool = True
-    """Begin afresh once a step has shrunk enough, as in Applegate and others' PDLP."""
     anchor: bool = True
-    """Reflect each step and pull it towards the stage's first point: Lu and Yang's Halpern iteration."""
     diagonal: bool = True
-    """Give each node a step that suits its number of arcs (Pock and Chambolle), not the busiest node's."""
     weights: bool = True
-    """At a restart, shorten the steps of arcs at a bound, which lets their nodes take longer ones."""
     balance: bool = True
-    """At a restart, adapt omega, the ratio of the two step sizes, to how far mu and x travelled (PDLP)."""
     alpha: float = parameter(0.99, 0.05, 1.0)
-    """The share of the longest stable step."""
     reduction: float = parameter(0.2, 0.01, 0.8, "log")
-    """The share of its first length that a step must fall to, for a restart."""
     iterations: int | None = field(default=None, metadata={"range": None})
-    """It ends after so many, if given."""
 
     def __post_init__(self) -> None:
         for name in ("restarts", "anchor", "diagonal", "weights", "balance"):

@@ -6,12 +6,13 @@ quadratic separable min cost flow boxed problems". g is the subgradient at mu, a
 Each rule is written once, as its `step`. `compilation.py` makes that fast, for these and for one's own.
 """
 
-import copy
+from __future__ import annotations
+
 import dataclasses
 import math
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 
@@ -21,51 +22,8 @@ from qmcf._support.errors import InputError
 from qmcf._support.jit import Floats, kernel
 from qmcf.dual.lagrangian import Lagrangian
 from qmcf.dual.level import aim, best_point, is_estimated, new_level
-
-Scale = Literal["linear", "log", "near-one"]
-
-
-class Range(NamedTuple):
-    """Where sliders and tuners look for a parameter. "near-one" is logarithmic in 1 - value."""
-
-    low: float
-    high: float
-    scale: Scale = "linear"
-
-    def checked(self) -> Self:
-        """Itself, if its ends are in order and fit its scale."""
-        low, high, scale = self
-        floor, ceiling = (0 if scale == "log" else -math.inf), (1 if scale == "near-one" else math.inf)
-        if scale not in ("linear", "log", "near-one") or not floor < low < high < ceiling:
-            raise InputError(f"({low}, {high}, {scale!r}) is not a range on a linear, log or near-one scale")
-        return self
-
-    def at(self, position: float) -> float:
-        """The value at a position from 0 to 1."""
-        low, high = self._straighten(self.low), self._straighten(self.high)
-        straight = low + position * (high - low)
-        if self.scale == "linear":
-            return float(straight)
-        return math.exp(straight) if self.scale == "log" else -math.expm1(-straight)
-
-    def position(self, value: float) -> float:
-        """The inverse of `at`, for the nearest value in the range."""
-        low, high = self._straighten(self.low), self._straighten(self.high)
-        return (self._straighten(min(max(value, self.low), self.high)) - low) / (high - low)
-
-    def _straighten(self, value: float) -> float:
-        if self.scale == "linear":
-            return value
-        return math.log(value) if self.scale == "log" else -math.log1p(-value)
-
-
-ANY_STEP = Range(1e-6, 1e6, "log")
-"""The range of a step size, whose scale depends on the problem."""
-
-
-def parameter(default: float, low: float, high: float, scale: Scale = "linear") -> Any:
-    """A field of a rule, with the range that sliders and tuners give it."""
-    return dataclasses.field(default=default, metadata={"range": Range(low, high, scale).checked()})
+from qmcf.dual.rule_base import ANY_STEP, Rule, parameter
+from qmcf.dual.rule_base import Range as Range  # pickled rules look for it here
 
 
 def _step_size() -> Any:
@@ -74,72 +32,6 @@ def _step_size() -> Any:
 
 def _memory(default: float) -> Any:
     return parameter(default, 0.0, 0.9999, "near-one")
-
-
-class Tunable:
-    """A method with parameters for sliders and tuners."""
-
-    def replace(self, **changes: Any) -> Self:
-        """A copy with some parameters changed."""
-        if unknown := [name for name in changes if not hasattr(self, name)]:
-            raise InputError(f"{type(self).__name__} has no parameter {unknown[0]!r}")
-        changed = copy.copy(self)
-        vars(changed).update(changes)
-        if hasattr(changed, "__post_init__"):
-            changed.__post_init__()
-        return changed
-
-    def ranges(self) -> dict[str, Range]:
-        """The tunable parameters. A float that declares no range gets one around its value."""
-        fields: dict[str, Any] = getattr(self, "__dataclass_fields__", {})
-        found = {}
-        for name in dict.fromkeys([*fields, *vars(type(self)), *vars(self)]):
-            value = getattr(self, name, None)
-            declared = fields[name].metadata if name in fields else {}
-            if "range" in declared:
-                if declared["range"] is not None:
-                    found[name] = declared["range"]
-            elif name == "alpha":
-                found[name] = ANY_STEP
-            elif isinstance(value, float) and not name.startswith("_"):
-                found[name] = _guess_range(value)
-        return found
-
-
-def _guess_range(value: float) -> Range:
-    if 0.1 <= value < 1:
-        return Range(0.0, max(value, 0.9999), "near-one")
-    return Range(value / 100, value * 100, "log") if value > 0 else Range(2 * value - 1, 1.0)
-
-
-class Rule(Tunable):
-    """The base of every rule. One's own is a dataclass with a field `alpha`, which restarts shrink:
-
-    ```
-    @dataclass(frozen=True)
-    class HeavyBall(qmcf.Rule):
-        alpha: float = 1.0
-        beta: float = qmcf.parameter(0.9, 0.0, 0.999)
-
-        def step(self, mu, value, g, velocity):
-            velocity = self.beta * velocity + self.alpha * g
-            return mu + velocity, velocity
-    ```
-    """
-
-    alpha: float
-
-    def start(self, dual: Lagrangian) -> Any:
-        """The state at the start of a stage: by default a zero for each node."""
-        return np.zeros(dual.problem.nodes)
-
-    def step(self, mu: Floats, value: float, g: Floats, state: Any) -> tuple[Floats, Any]:
-        """The next point and state, from L and a subgradient at mu."""
-        raise NotImplementedError(f"{type(self).__name__} must define step(self, mu, value, g, state)")
-
-    def _last_size(self, state: Any) -> float:
-        """The step size that the history shows."""
-        return self.alpha
 
 
 class BuiltInRule(Rule):
@@ -166,7 +58,24 @@ class _VaryingSize(BuiltInRule):
 
 @dataclass(frozen=True)
 class StepSize(_VaryingSize):
-    """mu += alpha g / k^power: constant with power 0, diminishing with a power in (0, 1]."""
+    """The plain subgradient step. At the k-th iteration, with the subgradient g::
+
+        mu += alpha g / k^power
+
+    Parameters
+    ----------
+    alpha : float
+        The first step size.
+    power : float
+        0 keeps the size constant. Up to 1, it diminishes and can still travel any distance.
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> pipe = qmcf.Problem([0], [1], [3, -3], cost=0, quadratic=4)  # the optimum is 18
+    >>> qmcf.ascend(pipe, qmcf.StepSize(1.0), max_iter=4).history.value
+    array([ 0.     , 13.5    , 16.875  , 17.71875])
+    """
 
     alpha: float = _step_size()
     power: float = dataclasses.field(default=0.0, metadata={"range": None})
@@ -182,7 +91,17 @@ class StepSize(_VaryingSize):
 
 @dataclass(frozen=True)
 class StepLength(StepSize):
-    """mu += alpha g / (‖g‖ k^power): constant with power 0, diminishing with a power in (0, 1]."""
+    """A subgradient step of a given length. At the k-th iteration, with the subgradient g::
+
+        mu += alpha g / (‖g‖ k^power)
+
+    Parameters
+    ----------
+    alpha : float
+        The first step's length.
+    power : float
+        0 keeps the length constant, and more makes it diminish.
+    """
 
     def step(self, mu: Floats, value: float, g: Floats, state: Any) -> tuple[Floats, Any]:
         k, norm = state[0] + 1, math.sqrt(dot(g, g))
@@ -192,9 +111,23 @@ class StepLength(StepSize):
 
 @dataclass(frozen=True)
 class Polyak(_VaryingSize):
-    """mu += alpha g (target - L) / ‖g‖², with the relaxation alpha in (0, 2).
+    """Polyak's step, which would reach a target if L were linear. With the subgradient g::
 
-    Without a target, it aims at a level above the best value, which adapts to its progress.
+        mu += alpha g (target - L) / ‖g‖²
+
+    Parameters
+    ----------
+    alpha : float
+        The relaxation, between 0 and 2.
+    target : float, optional
+        The optimum. Without it, the rule aims at a level above its best value, which adapts to its progress.
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> pipe = qmcf.Problem([0], [1], [3, -3], cost=0, quadratic=4)
+    >>> qmcf.ascend(pipe, qmcf.Polyak(2.0, target=18), max_iter=2).value
+    18.0
     """
 
     alpha: float = parameter(1.0, 0.01, 2.0, "log")
@@ -214,10 +147,22 @@ class Polyak(_VaryingSize):
 
 @dataclass(frozen=True)
 class CFM(_VaryingSize):
-    """Polyak's step along d = g + max(0, -gamma d.g / ‖d‖²) d, which undoes a zigzag.
+    """Polyak's step along a direction d that undoes a zigzag. With the subgradient g::
+
+        d = g + max(0, -gamma d.g / ‖d‖²) d
+        mu += alpha d (target - L) / ‖d‖²
 
     Camerini, Fratta and Maffioli, "On improving relaxation methods by modified gradient techniques".
-    Without a target the step divides by ‖g‖², since their ‖d‖² diverges under too high an estimate.
+
+    Parameters
+    ----------
+    alpha : float
+        The relaxation, between 0 and 2.
+    gamma : float
+        How strongly a zigzag is straightened, from 0 to 2.
+    target : float, optional
+        The optimum. Without it the rule estimates one, and divides by ‖g‖², since ‖d‖² diverges under too
+        high an estimate.
     """
 
     alpha: float = parameter(1.0, 0.01, 2.0, "log")
@@ -253,7 +198,22 @@ def step_by_roots(mu: Floats, size: float, direction: Floats, squares: Floats) -
 
 @dataclass(frozen=True)
 class Adagrad(BuiltInRule):
-    """Each node's step shrinks with the squares s of all its subgradients."""
+    """Each node's step shrinks with all its past subgradients g::
+
+        s += g²
+        mu += alpha g / sqrt(s)
+
+    Parameters
+    ----------
+    alpha : float
+        How far each potential moves in the first step.
+
+    Examples
+    --------
+    >>> import numpy as np, qmcf
+    >>> qmcf.Adagrad(2.0).step(np.zeros(2), 0.0, np.array([100.0, -0.1]), np.zeros(2))[0]
+    array([ 2., -2.])
+    """
 
     alpha: float = _step_size()
 
@@ -264,7 +224,18 @@ class Adagrad(BuiltInRule):
 
 @dataclass(frozen=True)
 class RMSProp(BuiltInRule):
-    """Adagrad, with the squares forgotten at the rate 1 - gamma."""
+    """Adagrad with a fading memory of the subgradients g::
+
+        s = gamma s + (1 - gamma) g²
+        mu += alpha g / sqrt(s)
+
+    Parameters
+    ----------
+    alpha : float
+        How far a potential moves in a step, once its subgradient is steady.
+    gamma : float
+        The share of the mean square that is kept at each step.
+    """
 
     alpha: float = _step_size()
     gamma: float = _memory(0.9)
@@ -276,7 +247,25 @@ class RMSProp(BuiltInRule):
 
 @dataclass(frozen=True)
 class Adam(BuiltInRule):
-    """RMSProp along a running mean m of the subgradients, without the bias of starting both from zero."""
+    """Kingma and Ba's rule: RMSProp along a running mean of the subgradients g. At the k-th iteration::
+
+        m = beta m + (1 - beta) g
+        s = gamma s + (1 - gamma) g²
+        mu += alpha (m / (1 - beta^k)) / sqrt(s / (1 - gamma^k))
+
+    Parameters
+    ----------
+    alpha : float
+        How far each potential moves in the first step.
+    beta, gamma : float
+        The shares of the mean and of the mean square that are kept at each step.
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> print(qmcf.solve(qmcf.grid_problem(3), qmcf.AutoRestarted(qmcf.Adam(beta=0.8)), tol=1e-6).status)
+    optimal
+    """
 
     alpha: float = _step_size()
     beta: float = _memory(0.9)
@@ -295,9 +284,25 @@ class Adam(BuiltInRule):
 
 @dataclass(frozen=True)
 class Nesterov(BuiltInRule):
-    """v = beta v + alpha g(y + beta v); y += v.
+    """Nesterov's momentum. With the subgradient g and the velocity v::
 
-    The oracle is called once an iteration, at the look-ahead point mu = y + beta v, so that is the one kept.
+        v = beta v + alpha g
+        mu += alpha g + beta v
+
+    This is the usual form, written in its look-ahead point, so that an iteration evaluates L only once.
+
+    Parameters
+    ----------
+    alpha : float
+        The step size.
+    beta : float
+        The momentum: the share of the velocity that is kept at each step.
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> qmcf.Nesterov(alpha=1.0, beta=0.5).step(0.0, 0.0, g=2.0, state=4.0)  # the new mu and v
+    (4.0, 4.0)
     """
 
     alpha: float = _step_size()
@@ -309,10 +314,54 @@ class Nesterov(BuiltInRule):
 
 
 @dataclass(frozen=True)
-class ConjugateAscent(Rule):
-    """Polak-Ribière directions, with alpha times the exact line search's step.
+class ScaledNesterov(Adam):
+    """RMSProp with Nesterov's momentum, the rule of the preset "snm". At the k-th iteration::
 
-    It converges when no arc is linear. Otherwise it can jam at a kink, which is why the paper drops it.
+        m = beta m + (1 - beta) g
+        s = gamma s + (1 - gamma) g²
+        mu += alpha ((beta m + (1 - beta) g) / (1 - beta^(k+1))) / sqrt(s / (1 - gamma^k))
+
+    The scale is Tieleman and Hinton's RMSProp, and the divisors are from Kingma and Ba's Adam. Dozat joined
+    them with the look-ahead in "Incorporating Nesterov momentum into Adam".
+
+    Parameters
+    ----------
+    alpha : float
+        How far each potential moves in the first step.
+    beta, gamma : float
+        The shares of the mean and of the mean square that are kept at each step.
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> method = qmcf.Restarted(qmcf.ScaledNesterov(alpha=10), stages=30, iterations=300)
+    >>> print(qmcf.solve(qmcf.grid_problem(4, singular=0.5), method, tol=1e-4).status)
+    optimal
+    """
+
+    beta: float = _memory(0.95)
+
+    def step(self, mu: Floats, value: float, g: Floats, state: Any) -> tuple[Floats, Any]:
+        k = state[0] + 1
+        m = self.beta * state[1] + (1 - self.beta) * g
+        s = self.gamma * state[2] + (1 - self.gamma) * g * g
+        size = self.alpha * math.sqrt(1 - self.gamma**k) / (1 - self.beta ** (k + 1))
+        return step_by_roots(mu, size, self.beta * m + (1 - self.beta) * g, s), (k, m, s)
+
+
+@dataclass(frozen=True)
+class ConjugateAscent(Rule):
+    """Polak and Ribière's conjugate directions. With the subgradient g, and h the one before::
+
+        d = g + max(0, g.(g - h) / ‖h‖²) d
+        mu += alpha t d
+
+    Here t is the exact line search's step. It converges when no arc is linear, and else can jam at a kink.
+
+    Parameters
+    ----------
+    alpha : float
+        The share of that step which is taken.
     """
 
     alpha: float = parameter(1.0, 0.01, 2.0, "log")

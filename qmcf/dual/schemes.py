@@ -4,6 +4,8 @@
 A scheme's `run` is a generator that yields wherever the gap is worth checking.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,7 +19,18 @@ from qmcf.dual import oracle
 from qmcf.dual.driver import Driver, Stretch
 from qmcf.dual.lagrangian import Lagrangian
 from qmcf.dual.primal_dual import PrimalDual
-from qmcf.dual.rules import CFM, Adagrad, Adam, ConjugateAscent, Nesterov, Polyak, RMSProp, Rule, StepSize
+from qmcf.dual.rule_base import Rule
+from qmcf.dual.rules import (
+    CFM,
+    Adagrad,
+    Adam,
+    ConjugateAscent,
+    Nesterov,
+    Polyak,
+    RMSProp,
+    ScaledNesterov,
+    StepSize,
+)
 from qmcf.monitor import Stop
 from qmcf.problem import network_of
 from qmcf.proof.certificate import minimiser
@@ -62,10 +75,17 @@ class Scheme:
 
 @dataclass(frozen=True)
 class Ergodic(Scheme):
-    """A rule whose flows x(mu) are averaged, with the weight k^power on the k-th.
+    """A rule whose flows x(mu) are averaged.
 
-    With harmonic steps, `StepSize(alpha, power=1)`, the average converges to an optimal flow: Gustavsson,
-    Patriksson and Strömberg, "Primal convergence from dual subgradient methods for convex optimization".
+    With harmonic steps the average converges to an optimal flow: Gustavsson, Patriksson and Strömberg,
+    "Primal convergence from dual subgradient methods for convex optimization".
+
+    Parameters
+    ----------
+    rule : Rule
+        By default the harmonic steps `StepSize(1, power=1)`.
+    power : float
+        The k-th flow has the weight k^power.
     """
 
     rule: Rule = HARMONIC
@@ -90,9 +110,27 @@ class Ergodic(Scheme):
 
 @dataclass(frozen=True)
 class Restarted(Scheme):
-    """Algorithm 1: `stages` runs of `iterations` each, with alpha divided by `decay` after each.
+    """Miccinesi and Toloni's Algorithm 1: run a rule in stages, with a shorter step in each.
 
-    A stage starts at the best point so far, with the rule's memory cleared.
+    A stage starts at the best point so far, with the rule's memory cleared. Give it to `ascend` or `solve`.
+
+    Parameters
+    ----------
+    rule : Rule
+        Its alpha is the first stage's.
+    stages : int
+        The number of stages.
+    iterations : int
+        The iterations in each stage. Longer stages reach more digits.
+    decay : float
+        What alpha is divided by after each stage.
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> run = qmcf.ascend(qmcf.netgen(), qmcf.Restarted(qmcf.StepSize(8.0), stages=3, iterations=2))
+    >>> run.history.step
+    array([8., 8., 4., 4., 2., 2.])
     """
 
     stages: int = 40
@@ -115,13 +153,24 @@ class Restarted(Scheme):
 
 @dataclass(frozen=True)
 class AutoRestarted(Scheme):
-    """Algorithm 1 in rounds, with nothing to tune: the rule's alpha is replaced by one from the data.
+    """Algorithm 1 in rounds, with nothing to tune, as in the presets.
 
     Under a constant step L hovers, with a noise that grows with alpha. A round halves alpha until the
     noise is below the tolerance. What error is left needs longer stages, so the next round has three times
     the iterations, and starts from the alpha whose noise dwarfed this round's gain. Within a round a stage
     starts where the last one ended: going back to the best point would lose the progress that noise hides.
     Only a stage that was thrown far beyond its own noise is abandoned.
+
+    Parameters
+    ----------
+    rule : Rule
+        Its alpha is replaced by one from the problem's data.
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> print(qmcf.solve(qmcf.netgen(), qmcf.AutoRestarted(qmcf.Nesterov(beta=0.9)), tol=1e-6).status)
+    optimal
     """
 
     def run(self, driver: Driver) -> Iterator[Stretch]:
@@ -167,6 +216,7 @@ Method = Scheme | PrimalDual
 PRESETS: dict[str, Method] = {
     "rsg": AutoRestarted(StepSize()),
     "rnm": AutoRestarted(Nesterov()),
+    "snm": AutoRestarted(ScaledNesterov()),
     "adagrad": AutoRestarted(Adagrad()),
     "rmsprop": AutoRestarted(RMSProp()),
     "adam": AutoRestarted(Adam()),

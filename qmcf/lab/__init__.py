@@ -1,4 +1,4 @@
-"""What a notebook uses: `plots/`, `widgets/` and `sweeps/`, in the look of `style.py`.
+"""What a notebook uses: `plots/`, `widgets/`, `sweeps/` and `racing.py`, in the look of `style.py`.
 
 Start with `plots/`. All need the `lab` extra.
 """

@@ -3,6 +3,8 @@ from .plots.network import draw_network as draw_network
 from .plots.profiles import performance_profile as performance_profile
 from .plots.profiles import performance_ratios as performance_ratios
 from .plots.profiles import plot_profile as plot_profile
+from .racing import Race as Race
+from .racing import race as race
 from .style import colour as colour
 from .style import legend_beside as legend_beside
 from .style import use_style as use_style

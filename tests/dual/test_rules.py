@@ -25,6 +25,7 @@ def oracle(mu):
 def textbook(rule, steps):
     """Each rule as the literature writes it; L at each point where the oracle is called."""
     mu, v, s, values = np.zeros(P.nodes), np.zeros(P.nodes), np.zeros(P.nodes), []
+    seen = []
     for k in range(1, steps + 1):
         value, g = oracle(mu + rule.beta * v if isinstance(rule, qmcf.Nesterov) else mu)
         values.append(value)
@@ -44,6 +45,11 @@ def textbook(rule, steps):
             case qmcf.RMSProp():
                 s = rule.gamma * s + (1 - rule.gamma) * g * g
                 mu = mu + rule.alpha * g / np.sqrt(s)
+            case qmcf.ScaledNesterov():  # as weighted means of all the subgradients so far
+                seen.append(g)
+                ahead = np.average([*seen, g], 0, rule.beta ** np.arange(k, -1, -1))
+                square = np.average(np.square(seen), 0, rule.gamma ** np.arange(k - 1, -1, -1))
+                mu = mu + rule.alpha * ahead / np.sqrt(square)
             case qmcf.Adam():
                 v, s = rule.beta * v + (1 - rule.beta) * g, rule.gamma * s + (1 - rule.gamma) * g * g
                 mu = mu + rule.alpha * v / (1 - rule.beta**k) / np.sqrt(s / (1 - rule.gamma**k))
@@ -64,6 +70,7 @@ RULES = [
     qmcf.RMSProp(0.1, 0.8),
     qmcf.Adam(0.1, 0.7, 0.9),
     qmcf.Nesterov(0.01, 0.9),
+    qmcf.ScaledNesterov(0.1, 0.7, 0.9),
 ]
 
 
@@ -92,7 +99,7 @@ class HeavyBall(qmcf.Rule):
 
 
 PROBLEMS = [qmcf.random_problem(20, 90, singular=share) for share in (0, 0.5, 1)]
-METHODS = ["rsg", "rnm", "adagrad", "rmsprop", "adam", "polyak", "cfm"]
+METHODS = ["rsg", "rnm", "snm", "adagrad", "rmsprop", "adam", "polyak", "cfm"]
 
 
 @pytest.mark.parametrize("p", PROBLEMS, ids=lambda p: p.name)
