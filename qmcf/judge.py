@@ -11,7 +11,7 @@ from qmcf.flows.finite_bounds import with_finite_bounds
 from qmcf.flows.pricing import OpenDirections
 from qmcf.flows.tidying import drained
 from qmcf.method import Began, Candidate, Doubt, Point, Progress, Steps
-from qmcf.problem import Network
+from qmcf.network import Network
 from qmcf.proof.certificate import Certificate, score
 from qmcf.solution import Cut, Cycle
 

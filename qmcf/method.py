@@ -9,7 +9,7 @@ from collections.abc import Callable, Generator, Iterator
 from typing import Any, NamedTuple
 
 from qmcf._support.jit import Floats
-from qmcf.problem import Network
+from qmcf.network import Network
 
 
 class Point(NamedTuple):

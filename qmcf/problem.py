@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Hashable, Iterable
-from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from qmcf._support.checks import vector
 from qmcf._support.display import Summarised
 from qmcf._support.errors import InputError
-from qmcf._support.jit import Bools, Floats, Ints, kernel, vector_kernel
+from qmcf._support.jit import Floats, Ints, vector_kernel
 from qmcf._support.supplies import NOTES, needs_care, reconcile
-from qmcf.graph.connectivity import components
+from qmcf.network import Network, components_of
 from qmcf.slack import SLACK, UNMET, for_the_bottleneck, for_the_larger_side
 
 if TYPE_CHECKING:
@@ -25,18 +25,6 @@ MAX_ARCS = 2**28
 MAX_MAGNITUDE = 1e100  # a flow squared times a cost must still be a finite number
 DATA = ("tail", "head", "supply", "cost", "quadratic", "lower", "upper")
 UNREAD = "numbers that are not used"  # begins a note on data that may have been meant to count
-
-
-class Network(NamedTuple):
-    """A problem as the kernels take it. The nodes are unsigned, which spares the wrap-around check."""
-
-    tail: Ints
-    head: Ints
-    supply: Floats
-    cost: Floats
-    quadratic: Floats
-    lower: Floats
-    upper: Floats
 
 
 class EntryError(InputError):
@@ -55,14 +43,36 @@ class EntryError(InputError):
 
 
 class Problem(Summarised):
-    """Minimise `sum(quadratic * x**2 / 2 + cost * x)` subject to `E x = supply`, `lower <= x <= upper`.
+    """A network with its costs and supplies, checked once and immutable.
 
-    Arc j runs from node `tail[j]` to node `head[j]`, counted from 0, and at each node outflow minus
-    inflow equals `supply`. `cost`, `quadratic`, `lower` and `upper` hold one number an arc, or one for all.
-    A cost of `inf` closes its arc. The arrays are copied, and read-only from then on.
+    The task is to minimise `sum(quadratic * x**2 / 2 + cost * x)` over the flows `lower <= x <= upper` whose
+    outflow less inflow at each node is its supply. Each parameter is also an attribute; arrays are copied.
 
-    `node_labels` and `arc_labels` are the names under which results come back. `notes` are remarks on
-    how the data was read.
+    Parameters
+    ----------
+    tail, head : array_like of int
+        The node that each arc leaves, and the node that it enters. Nodes count from 0.
+    supply : array_like
+        For each node: positive at a source, and negative at a sink.
+    cost, quadratic : float or array_like
+        For each arc, or one for all. `quadratic` is at least 0. A cost of `inf` closes its arc.
+    lower, upper : float or array_like
+        The bounds on each arc's flow, which may be infinite.
+    name : str
+        What results and plots call it.
+    node_labels, arc_labels : iterable, optional
+        The names under which results come back; by default the numbers.
+    notes : iterable of str
+        Remarks on how the data was read.
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> p = qmcf.Problem([0, 1], [1, 2], supply=[4, 0, -4], cost=[1, 2], node_labels=["mill", "hub", "shop"])
+    >>> p.nodes, p.arcs, qmcf.solve(p).objective
+    (3, 2, 12.0)
+    >>> print(qmcf.solve(p.replace(upper=3)).status)
+    infeasible
     """
 
     tail: Ints
@@ -129,7 +139,17 @@ class Problem(Summarised):
         return len(self.tail)
 
     def replace(self, **changes: Any) -> Problem:
-        """A copy with some of the constructor's arguments changed: `p.replace(cost=1.01 * p.cost)`."""
+        """A copy with some of the constructor's arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            As in `p.replace(cost=1.01 * p.cost)`.
+
+        Returns
+        -------
+        Problem
+        """
         arguments = self.__getstate__()
         for field in ("node_labels", "arc_labels"):
             if arguments[field] == range(len(arguments[field])):  # default labels follow a new size
@@ -143,7 +163,7 @@ class Problem(Summarised):
 
         Parameters
         ----------
-        partial
+        partial : bool
             If false, the smaller of the total supply and the total demand is met in full. If true, as much
             is sent as the network allows, which a max flow finds now.
 
@@ -152,6 +172,12 @@ class Problem(Summarised):
         Problem
             It has one more node after yours, or two if `partial`, and their free arcs after your arcs. A
             solution's `left` says what is left where. If nothing need be left, it is this problem itself.
+
+        Examples
+        --------
+        >>> import qmcf
+        >>> qmcf.solve(qmcf.Problem([0], [1], supply=[5, -3], cost=1).with_slack()).left
+        array([2., 0.])
         """
         spares = (for_the_bottleneck if partial else for_the_larger_side)(self._network)
         if not spares:
@@ -185,7 +211,18 @@ class Problem(Summarised):
         return matrix
 
     def reduced_cost(self, potential: ArrayLike) -> Floats:
-        """`cost + potential[tail] - potential[head]`."""
+        """What it costs to buy a unit at each arc's tail, send it, and sell it at the head.
+
+        Parameters
+        ----------
+        potential : array_like
+            A price for each node.
+
+        Returns
+        -------
+        numpy.ndarray
+            `cost + potential[tail] - potential[head]`.
+        """
         potential = vector("potential", potential, self.nodes)
         return self.cost + potential[self.tail] - potential[self.head]
 
@@ -263,23 +300,6 @@ def problem_of(net: Network) -> Problem:
     labels = {"node_labels": range(len(net.supply)), "arc_labels": range(len(net.cost))}
     vars(problem).update(_public_arrays(net), _network=net, name="", notes=(), **labels)
     return problem
-
-
-def joined(net: Network, more: Network) -> Network:
-    """The network with the arcs of another after its own."""
-    return Network._make(map(np.append, net, more))._replace(supply=net.supply)
-
-
-def restrict(net: Network, arcs: Ints | Bools) -> Network:
-    """The same nodes and supplies with only these arcs."""
-    tail, head, supply, *data = net
-    return Network(tail[arcs], head[arcs], supply, *(values[arcs] for values in data))
-
-
-@kernel
-def components_of(net: Network) -> Ints:
-    """Each node's component, named by its lowest node. An arc that can carry nothing joins nothing."""
-    return components(len(net.supply), net.tail, net.head, (net.upper != 0) | (net.lower != 0))
 
 
 def check_size(nodes: int, arcs: int) -> None:

@@ -1,5 +1,7 @@
 """What a solve returns."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -15,23 +17,32 @@ from qmcf.sensitivity import capacity_prices
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """A run's progress, as columns of equal length; `pandas.DataFrame(vars(history))` makes a table.
+    """A run's progress, as columns of equal length. `pandas.DataFrame(vars(history))` makes a table.
 
-    It holds each of the first 1,000 iterations, then one in every 0.1% and the last of each stage.
+    It holds each of the first 1,000 iterations, then one in every 0.1% and the last of each stage. That is
+    about 11,000 rows for ten million iterations.
+
+    Attributes
+    ----------
+    iteration, stage : numpy.ndarray
+        The numbers of the iteration and of its stage.
+    value, best : numpy.ndarray
+        The lower bound L at the point evaluated, and the best so far.
+    norm : numpy.ndarray
+        The length of the subgradient, which is the flow's imbalance.
+    step : numpy.ndarray
+        The step size.
+    time : numpy.ndarray
+        Seconds from the start, interpolated within a kernel's call.
     """
 
     iteration: Ints
     value: Floats
-    """L at the point evaluated."""
     best: Floats
-    """The best L so far."""
     norm: Floats
-    """The norm of the subgradient: the flow's imbalance."""
     step: Floats
-    """The step size."""
     stage: Ints
     time: Floats
-    """Seconds from the start, interpolated within a kernel's call."""
 
     def __len__(self) -> int:
         return len(self.iteration)
@@ -67,10 +78,54 @@ class Stage(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(Summarised):
-    """A flow and potentials, with the interval `[lower_bound, objective]` that holds the optimum.
+    """What `solve` returns: a flow and potentials, with an interval that holds the optimum.
 
-    An infeasible problem has `cut`, a flow of NaN and an objective of +inf. An unbounded one has `cycle`,
-    a feasible flow and an objective of -inf.
+    Attributes
+    ----------
+    problem : Problem
+        What was solved.
+    status : Status
+        How it ended. It compares equal to its text, as in `s.status == "optimal"`.
+    message : str
+        Why it is not optimal, in a sentence.
+    flow : numpy.ndarray
+        For each of your arcs, in order. It is NaN if no feasible flow is known.
+    potential : numpy.ndarray
+        A price for each node. One more unit from u to v costs `potential[v] - potential[u]`.
+    objective : float
+        The flow's cost. It is +inf for an infeasible problem, and -inf for an unbounded one.
+    lower_bound : float
+        No flow costs less; the potentials prove it.
+    gap : float
+        `(objective - lower_bound) / max(1, |objective|)`.
+    tol : float
+        The gap that was asked for.
+    error_bound : float
+        How far rounding in the flow's balance can move `objective`.
+    cut : tuple or None
+        The proof of infeasibility: the arcs around `cut.nodes` fall short by `cut.shortfall`.
+    cycle : tuple or None
+        The proof of unboundedness: `cycle.arcs`, walked along (+1) or against (-1) them as in
+        `cycle.directions`, have no limit, and a unit around them has the negative `cycle.cost`.
+    method : str
+        What ran, in order.
+    stages : tuple
+        For each part that ran, its `name`, the `reason` why, its `seconds` and its `iterations`.
+    iterations : int
+        The iterations, steps or pivots in all.
+    seconds : float
+        The time taken, without compiling.
+    history : History
+        The lower bound as the run went on.
+
+    Examples
+    --------
+    The cheap arc is full, and each further unit of room on it would save 3.
+
+    >>> import qmcf
+    >>> s = qmcf.solve(qmcf.Problem([0, 0], [1, 1], [5, -5], cost=[1, 4], upper=[2, 9]))
+    >>> print(s.flow, s.lower_bound, s.objective, s.capacity_price)
+    [2. 3.] 14.0 14.0 [3. 0.]
     """
 
     problem: Problem
@@ -80,20 +135,16 @@ class Solution(Summarised):
     objective: float
     lower_bound: float
     gap: float
-    """`(objective - lower_bound) / max(1, |objective|)`."""
     error_bound: float
-    """How far rounding in the flow's balance can move `objective` (Proposition 0.2)."""
     tol: float
     iterations: int
     seconds: float
     method: str
-    """What ran, in order."""
     history: History = field(repr=False)
     message: str = ""
     cut: Cut | None = None
     cycle: Cycle | None = None
     stages: tuple[Stage, ...] = ()
-    """What ran, in order, each with its reason and its time."""
 
     @property
     def reduced_cost(self) -> Floats:

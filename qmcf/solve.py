@@ -1,5 +1,7 @@
 """The front door: pick a method, run it, and return only what the certificate supports."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
 
@@ -10,7 +12,7 @@ from qmcf._support.checks import check_number, finite_vector
 from qmcf._support.errors import InputError
 from qmcf._support.interrupts import SHORT_SOLVE, held
 from qmcf.dual.certified import run_scheme
-from qmcf.dual.rules import Rule
+from qmcf.dual.rule_base import Rule
 from qmcf.dual.schemes import PRESETS, Method, as_scheme
 from qmcf.judge import Judge, Reports
 from qmcf.method import Began, Point, Start
@@ -37,14 +39,48 @@ def solve(
     progress: bool = True,
     stop: Callable[[], bool] | None = None,
 ) -> Solution:
-    """Solve to a certified relative gap of `tol`, or prove the problem infeasible or unbounded.
+    """Find the cheapest flow with a proof, or prove that the problem is infeasible or unbounded.
 
-    `method` is one of "auto", "newton", "ipm", "simplex", "scaling", "rnm", "rsg", "adagrad", "rmsprop",
-    "adam", "polyak", "cfm", "conjugate" and "pdhg", a step rule, or a scheme around one such as `Restarted`.
-    `warm_start` is an earlier solution or its potentials. `ordering` ("mmd", "rcm" or "natural") makes
-    "ipm" use sparse Cholesky in that order. At a limit, at Ctrl-C, or once `stop()` is true, the best answer
-    so far comes back with its gap. A run of over two seconds shows a bar on standard error, unless
-    `progress` is false.
+    Parameters
+    ----------
+    problem : Problem
+        The network, with its costs and supplies.
+    method : str, rule or scheme
+        "auto" chooses among the exact methods "newton", "ipm", "simplex" and "scaling"; the last two need a
+        linear problem. The first-order presets are "rnm", "snm", "rsg", "adagrad", "rmsprop", "adam",
+        "polyak", "cfm", "conjugate" and "pdhg". A step rule, or a scheme such as `Restarted`, runs as given.
+    tol : float
+        The gap to prove, between the flow's cost and a lower bound. It is relative to that cost, or absolute
+        where the cost is under 1.
+    max_iter : int, optional
+        The most iterations, steps or pivots. At any limit, and at Ctrl-C, the best answer so far comes back
+        with its gap.
+    time_limit : float, optional
+        The most seconds. Compiling does not count.
+    warm_start : Solution or array_like, optional
+        The solution of a similar problem, or only its potentials.
+    ordering : {"mmd", "rcm", "natural"}, optional
+        Makes "ipm" use sparse Cholesky in that order.
+    progress : bool
+        Whether a run of over two seconds shows a bar on standard error.
+    stop : callable, optional
+        The solve ends once `stop()` is true. From another thread, give an event's `is_set`.
+
+    Returns
+    -------
+    Solution
+        Look first at its `status`: "optimal", "infeasible", "unbounded", "iteration_limit", "time_limit",
+        "stalled" or "interrupted". Then read its `flow`, `potential` and `objective`.
+
+    Examples
+    --------
+    Three units share two parallel arcs, until their marginal costs are equal.
+
+    >>> import qmcf
+    >>> p = qmcf.Problem(tail=[0, 0], head=[1, 1], supply=[3, -3], cost=[1, 0], quadratic=[1, 2])
+    >>> s = qmcf.solve(p)
+    >>> print(s.status, s.flow.round(3), round(s.objective, 3))
+    optimal [1.667 1.333] 4.833
     """
     network_of(problem)
     check_number("tol", tol)

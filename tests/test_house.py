@@ -21,7 +21,7 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FLOORS = [
     "_support graph linalg interior search",
-    "slack problem solution proof sensitivity certificate verification monitor method",
+    "network slack problem solution proof sensitivity certificate verification monitor method",
     "flows generators io",
     "judge",
     "dual exact",
@@ -99,7 +99,7 @@ def test_every_public_name_loads_and_is_in_the_manual(package):
     "page",
     [
         ROOT / "README.md",
-        *(ROOT / "docs" / f"{name}.md" for name in ("problem", "interface", "calls", "architecture")),
+        *(ROOT / "docs" / f"{name}.md" for name in ("problem", "calls", "architecture")),
         ROOT / "docs" / "least-squares.md",
     ],
     ids=lambda p: p.name,

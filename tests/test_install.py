@@ -45,12 +45,13 @@ def test_all_that_make_installs_has_wheels(platform, python):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_a_new_environment_solves(tmp_path, source):
+def test_a_new_environment_solves(tmp_path, source, monkeypatch):
     if source == "wheel":
         run(UV, "build", "--wheel", "--out-dir", tmp_path, ROOT, folder=tmp_path)
         (requirement,) = tmp_path.glob("*.whl")
         assert {"qmcf/py.typed", "qmcf/__init__.pyi"} <= set(zipfile.ZipFile(requirement).namelist())
     elif (ROOT / ".git").exists():
+        monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")  # the wheel's test waits for the compiler
         requirement = f"qmcf @ git+{ROOT.resolve().as_uri()}"
     else:
         pytest.skip("this is not a git checkout")

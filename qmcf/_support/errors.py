@@ -7,7 +7,19 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """A problem, a file or an option cannot be used. The message names the cause."""
+    """A problem, a file or an option cannot be used.
+
+    It is a `ValueError`, and its message names the cause.
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> try:
+    ...     qmcf.Problem([0], [1], [1, -1], cost=1, quadratic=-2)
+    ... except qmcf.InputError as error:
+    ...     print(error)
+    arc 0: the quadratic cost -2 is negative, so it is not convex
+    """
 
 
 class MissingExtraError(ImportError):

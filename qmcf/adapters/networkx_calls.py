@@ -3,6 +3,8 @@
 Code that exists may look for NetworkX's words in an exception, so each message holds them beside ours.
 """
 
+from __future__ import annotations
+
 import math
 from itertools import compress
 from typing import Any
@@ -29,7 +31,30 @@ def network_simplex(
     quadratic: Attribute = "quadratic",
     lower: Attribute = "lower",
 ) -> tuple[Any, FlowDict]:
-    """The least cost and its flow, by whichever method suits. Whole linear data gives Python integers."""
+    """The least cost and its flow, in place of NetworkX's function, by whichever method suits.
+
+    Parameters
+    ----------
+    G : networkx.DiGraph
+        Or a `MultiDiGraph`.
+    demand, capacity, weight, quadratic, lower : str or callable
+        The attributes, as in `from_networkx`.
+
+    Returns
+    -------
+    cost : int or float
+        An integer on whole linear data.
+    flow : dict
+        As from `min_cost_flow`.
+
+    Examples
+    --------
+    >>> import networkx as nx, qmcf
+    >>> G = nx.DiGraph([("a", "b", {"weight": 3})])
+    >>> nx.set_node_attributes(G, {"a": -2, "b": 2}, "demand")
+    >>> qmcf.network_simplex(G)
+    (6, {'a': {'b': 2}, 'b': {}})
+    """
     problem = _problem(G, demand, capacity, weight, quadratic, lower)
     flows = _flows(_optimum(problem))
     return _total_cost(_edges(G, problem), flows, weight, quadratic), _flow_dict(problem, flows)
@@ -43,7 +68,28 @@ def min_cost_flow(
     quadratic: Attribute = "quadratic",
     lower: Attribute = "lower",
 ) -> FlowDict:
-    """The optimal flow as `flow[u][v]`, or `flow[u][v][key]` on a multigraph."""
+    """The cheapest flow that meets a graph's demands, in place of NetworkX's function and with its errors.
+
+    Parameters
+    ----------
+    G : networkx.DiGraph
+        Or a `MultiDiGraph`.
+    demand, capacity, weight, quadratic, lower : str or callable
+        The attributes, as in `from_networkx`.
+
+    Returns
+    -------
+    dict
+        The flow as `flow[u][v]`, or `flow[u][v][key]` on a multigraph.
+
+    Examples
+    --------
+    >>> import networkx as nx, qmcf
+    >>> G = nx.DiGraph([("mill", "shop", {"weight": 1.5, "capacity": 4})])
+    >>> G.add_nodes_from([("mill", {"demand": -2.5}), ("shop", {"demand": 2.5})])
+    >>> qmcf.min_cost_flow(G)
+    {'mill': {'shop': 2.5}, 'shop': {}}
+    """
     problem = _problem(G, demand, capacity, weight, quadratic, lower)
     return _flow_dict(problem, _flows(_optimum(problem)))
 
@@ -56,7 +102,20 @@ def min_cost_flow_cost(
     quadratic: Attribute = "quadratic",
     lower: Attribute = "lower",
 ) -> Any:
-    """The least cost of a flow that meets the demands."""
+    """The least cost of a flow that meets a graph's demands, in place of NetworkX's function.
+
+    Parameters
+    ----------
+    G : networkx.DiGraph
+        Or a `MultiDiGraph`.
+    demand, capacity, weight, quadratic, lower : str or callable
+        The attributes, as in `from_networkx`.
+
+    Returns
+    -------
+    int or float
+        An integer on whole linear data.
+    """
     problem = _problem(G, demand, capacity, weight, quadratic, lower)
     return _total_cost(_edges(G, problem), _flows(_optimum(problem)), weight, quadratic)
 
@@ -70,7 +129,29 @@ def max_flow_min_cost(
     quadratic: Attribute = "quadratic",
     lower: Attribute = "lower",
 ) -> FlowDict:
-    """The cheapest of the largest flows from s to t. As in NetworkX, other nodes' demands are met too."""
+    """The cheapest of the largest flows between two nodes. As in NetworkX, other nodes' demands are met too.
+
+    Parameters
+    ----------
+    G : networkx.DiGraph
+        Or a `MultiDiGraph`.
+    s, t : node
+        The source and the sink.
+    capacity, weight, quadratic, lower : str or callable
+        The edges' attributes, as in `from_networkx`.
+
+    Returns
+    -------
+    dict
+        As from `min_cost_flow`.
+
+    Examples
+    --------
+    >>> import networkx as nx, qmcf
+    >>> G = nx.DiGraph([("a", "b", {"capacity": 4}), ("b", "c", {"capacity": 3})])
+    >>> qmcf.max_flow_min_cost(G, "a", "c")
+    {'a': {'b': 3}, 'b': {'c': 3}, 'c': {}}
+    """
     p = _problem(G, "demand", capacity, weight, quadratic, lower)
     from qmcf.adapters.networkx_errors import GraphError
 
@@ -100,7 +181,28 @@ def max_flow_min_cost(
 def cost_of_flow(
     G: Any, flowDict: FlowDict, weight: Attribute = "weight", quadratic: Attribute = "quadratic"
 ) -> Any:
-    """The cost of any flow, feasible or not. It is exact, and an integer, on whole linear data."""
+    """The cost of any flow, feasible or not, as in NetworkX.
+
+    Parameters
+    ----------
+    G : networkx.Graph
+        Of any of the four kinds.
+    flowDict : dict
+        The flow, as `min_cost_flow` gives it.
+    weight, quadratic : str or callable
+        The edges' attributes, as in `from_networkx`.
+
+    Returns
+    -------
+    int or float
+        It is exact, and an integer, on whole linear data.
+
+    Examples
+    --------
+    >>> import networkx as nx, qmcf
+    >>> qmcf.cost_of_flow(nx.DiGraph([("a", "b", {"weight": 3})]), {"a": {"b": 2}})
+    6
+    """
     edges = edges_of(G)
     notes = unread_on_edges(edges, weight, "demand", upper="capacity", quadratic=quadratic, lower="lower")
     for note in notes:

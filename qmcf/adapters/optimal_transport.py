@@ -1,5 +1,7 @@
 """Optimal transport on the data that POT's `emd` takes: two marginals and a matrix of costs."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,7 +13,8 @@ from qmcf._support.checks import check_number, finite_vector, real_matrix, vecto
 from qmcf._support.display import Summarised
 from qmcf._support.errors import InputError, require, warn
 from qmcf._support.jit import Floats, Ints
-from qmcf.problem import EntryError, Problem, components_of, network_of
+from qmcf.network import components_of
+from qmcf.problem import EntryError, Problem, network_of
 from qmcf.running import SEND_MOST
 from qmcf.solution import Solution, Status
 from qmcf.solve import solve
@@ -27,15 +30,22 @@ POTS_OWN = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Transport(Summarised):
-    """A plan with its prices. If the allowed pairs cannot carry the mass, `status` is "infeasible"."""
+    """What `transport` returns: a plan with its prices. `np.asarray` of it is the plan.
+
+    Attributes
+    ----------
+    plan : array, sparse array or DataFrame
+        What goes from each row to each column; dense, sparse or labelled as the costs were.
+    row_price, column_price : array or Series
+        Where a pair is used, its two prices sum to its marginal cost; elsewhere, to no more than its cost.
+    solution : Solution
+        The proof. Its nodes are the rows and then the columns, and its arcs the allowed pairs, row by row.
+    """
 
     plan: Any
-    """What goes from each row to each column; dense, sparse or labelled as the costs were."""
     row_price: Any
     column_price: Any
-    """Where a pair is used, its two prices sum to its marginal cost; elsewhere, to no more than its cost."""
     solution: Solution
-    """The proof. Its nodes are the rows and then the columns, and its arcs the allowed pairs, row by row."""
 
     @property
     def objective(self) -> float:
@@ -44,6 +54,7 @@ class Transport(Summarised):
 
     @property
     def status(self) -> Status:
+        """As in a `Solution`. It is "infeasible" if the allowed pairs cannot carry the mass."""
         return self.solution.status
 
     @property
@@ -74,16 +85,16 @@ def transport(
 
     Parameters
     ----------
-    a, b
-        The masses. Their sums must agree to six decimals, unless `mass` is given. An empty one is uniform.
-        Series are matched with a frame by their labels.
-    cost
+    a, b : array_like or Series
+        The masses. Their sums must agree to six decimals, unless `mass` is given. Give `[]` for equal
+        masses. Series are matched with a frame by their labels.
+    cost : array_like, sparse array or DataFrame
         A matrix. A cost of `inf` forbids its pair, and a sparse matrix allows only the pairs that it stores.
-    quadratic
+    quadratic : float or array_like
         One number or a matrix. Each entry x of the plan also costs `quadratic * x**2 / 2`.
-    mass
+    mass : float or "most", optional
         How much is to move, or "most" for as much as can. `a` and `b` are then only limits.
-    upper
+    upper : float or array_like
         One number or a matrix: the most that each pair may carry.
     **options
         They go to `solve`.
@@ -91,7 +102,15 @@ def transport(
     Returns
     -------
     Transport
-        The plan, its prices and its proof. `np.asarray` of it is the plan.
+        With the `plan`, its `objective` and `status`, each `row_price` and `column_price`, and the `solution`
+        that proves it. `np.asarray` of it is the plan.
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> result = qmcf.transport([1, 2], [2, 1], cost=[[1, 2], [4, 3]])
+    >>> result.plan.tolist(), result.objective
+    ([[1.0, 0.0], [1.0, 1.0]], 8.0)
     """
     for name in sorted(options.keys() & POTS_OWN):
         raise InputError(f"{name} is an option of POT's emd, not of transport: {POTS_OWN[name]}")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qmcf._support.jit import Bools, Floats, Ints, kernel
-from qmcf.problem import Network, joined, restrict
+from qmcf.network import Network, joined, restrict
 
 
 class ArcSet:

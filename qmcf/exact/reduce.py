@@ -18,7 +18,7 @@ from qmcf.exact.precision.scales import Scales
 from qmcf.exact.thresholds import FEW_ARCS, HUB_ARCS, HUB_ROUNDING, HUB_SPARE, WIDEST_UNIT
 from qmcf.flows.feasibility import balanced
 from qmcf.method import Candidate, Doubt, Point, Progress, Step
-from qmcf.problem import Network, restrict
+from qmcf.network import Network, restrict
 from qmcf.proof.balance import excess_of
 from qmcf.proof.certificate import minimiser
 

@@ -9,7 +9,7 @@ from qmcf.exact.precision.scales import Scales, scales_of
 from qmcf.exact.reduce import Reduced
 from qmcf.exact.working_set import on_working_set
 from qmcf.method import Began, Candidate, Start, Steps
-from qmcf.problem import Network
+from qmcf.network import Network
 
 
 def in_floats(net: Network, start: Start, choice: Choice, scales: Scales | None = None) -> Steps:

@@ -22,7 +22,7 @@ from qmcf.flows.feasibility import exactly_feasible_flow
 from qmcf.flows.tidying import dusted
 from qmcf.judge import Answer, Judge, Reports
 from qmcf.method import Began, Method, Point, Progress, Start, Steps
-from qmcf.problem import Network
+from qmcf.network import Network
 from qmcf.proof.balance import balance_of
 from qmcf.solution import Cut, Cycle
 

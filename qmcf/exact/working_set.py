@@ -20,7 +20,7 @@ from qmcf.exact.arc_set import ArcSet
 from qmcf.exact.linear.sampling import sample_of
 from qmcf.judge import settle_doubt
 from qmcf.method import Candidate, Doubt, Method, Point, Progress, Start, Step, Steps, first_candidate
-from qmcf.problem import Network, restrict
+from qmcf.network import Network, restrict
 from qmcf.solution import Cut
 
 Guess = Generator[Step, None, Floats | None]

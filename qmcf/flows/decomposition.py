@@ -1,5 +1,7 @@
 """A flow as a sum of paths and cycles (Ahuja, Magnanti and Orlin, "Network flows", section 3.5)."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 from typing import NamedTuple
 
@@ -9,7 +11,8 @@ from qmcf._support.errors import InputError
 from qmcf._support.jit import Floats, Ints, kernel, signed
 from qmcf.graph.connectivity import adjacency
 from qmcf.io.undirected import twins
-from qmcf.problem import Network, network_of, size_without_slack
+from qmcf.network import Network
+from qmcf.problem import network_of, size_without_slack
 from qmcf.proof.balance import BALANCE
 from qmcf.proof.dust import dust_at, without_dust
 from qmcf.solution import Solution
@@ -32,7 +35,26 @@ class Path(NamedTuple):
 
 
 def paths(solution: Solution) -> list[Path]:
-    """The flow as paths from sources to sinks, and cycles, the largest amount first. They sum to the flow."""
+    """Split a flow into paths from sources to sinks, and cycles, which sum to it.
+
+    Parameters
+    ----------
+    solution : Solution
+        One that has a flow.
+
+    Returns
+    -------
+    list of Path
+        The largest first. In each, `amount` travels through `nodes`, which `labels` names, along (+1) or
+        against (-1) each of `arcs`, as `directions` says. `is_cycle` tells whether it ends where it began.
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> p = qmcf.Problem([0, 1, 0], [1, 2, 2], [5, 0, -5], [1, 1, 3], upper=3, node_labels="abc")
+    >>> [(path.amount, path.labels) for path in qmcf.paths(qmcf.solve(p))]
+    [(3.0, ['a', 'b', 'c']), (2.0, ['a', 'c'])]
+    """
     if not isinstance(solution, Solution):
         raise InputError(f"paths takes a Solution, not a {type(solution).__name__}")
     if not np.isfinite(solution.flow).all():

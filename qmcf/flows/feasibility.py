@@ -9,7 +9,7 @@ from qmcf._support.checkpoints import checkpoint
 from qmcf._support.jit import Bools, Floats, Ints, kernel
 from qmcf.graph.connectivity import by_edge
 from qmcf.graph.maxflow import route
-from qmcf.problem import Network, components_of
+from qmcf.network import Network, components_of
 from qmcf.proof.balance import BALANCE, ROUNDINGS, balance_of, is_balanced, is_whole, largest_by, rest_flow
 from qmcf.solution import Cut
 

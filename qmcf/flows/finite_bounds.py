@@ -6,7 +6,7 @@ import numpy as np
 
 from qmcf._support.jit import Floats, inline_kernel, kernel
 from qmcf.flows.pricing import OpenDirections
-from qmcf.problem import Network
+from qmcf.network import Network
 from qmcf.proof.certificate import arc_minimiser
 from qmcf.solution import Cycle
 

@@ -12,7 +12,7 @@ import numpy as np
 from qmcf._support.arithmetic import EPSILON
 from qmcf._support.jit import Floats, Ints, kernel
 from qmcf.graph.distances import SCANS, Edges
-from qmcf.problem import Network, restrict
+from qmcf.network import Network, restrict
 from qmcf.proof.reach import tie_of
 from qmcf.solution import Cycle
 

@@ -11,7 +11,7 @@ from qmcf._support.jit import Floats, Ints
 from qmcf.flows.simplex import Simplex
 from qmcf.graph.connectivity import spanning_forest
 from qmcf.graph.maxflow import route
-from qmcf.problem import Network, restrict
+from qmcf.network import Network, restrict
 from qmcf.proof.balance import excess_of
 from qmcf.proof.certificate import minimiser, score
 

@@ -18,7 +18,7 @@ from qmcf._support.arithmetic import EPSILON
 from qmcf._support.jit import Floats, Ints, inline_kernel, kernel, signed
 from qmcf.flows import spanning_tree
 from qmcf.flows.spanning_tree import ARTIFICIAL, Tree
-from qmcf.problem import Network, joined, restrict
+from qmcf.network import Network, joined, restrict
 from qmcf.proof.balance import excess_of
 
 AT_LOWER, AT_UPPER, IDLE = 1, -1, 0  # an idle arc is in the tree, or fixed

@@ -12,7 +12,7 @@ import numpy as np
 from qmcf._support.jit import Floats, Ints, kernel, signed
 from qmcf.graph.connectivity import adjacency
 from qmcf.graph.heap import pop, rise
-from qmcf.problem import Network
+from qmcf.network import Network
 
 ARTIFICIAL = -1
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from qmcf._support.jit import Floats, Ints, kernel, signed
 from qmcf.graph.connectivity import spanning_forest
-from qmcf.problem import Network
+from qmcf.network import Network
 from qmcf.proof.balance import balance_of
 from qmcf.proof.dust import without_dust
 

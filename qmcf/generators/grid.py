@@ -1,5 +1,7 @@
 """Lattices with a flow from left to right: long paths, unlike the paper's instances."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from qmcf._support.checks import check_count
@@ -8,10 +10,30 @@ from qmcf.problem import Problem, check_size
 
 
 def grid_problem(rows: int = 30, columns: int | None = None, singular: float = 0.0, seed: int = 0) -> Problem:
-    """A grid with an arc each way between neighbours; node `r * columns + c` is in row r and column c.
+    """A feasible grid, with an arc each way between neighbours and flow from left to right.
 
     Each node on the left edge supplies 5 to 15 units, and those on the right take the same amounts in
-    another order. Capacities are 15 to 40, so it is feasible. A share `singular` of the arcs is linear.
+    another order. Capacities are 15 to 40.
+
+    Parameters
+    ----------
+    rows, columns : int
+        Its size; by default it is square. Node `r * columns + c` is in row r and column c.
+    singular : float
+        The share of the arcs that is linear.
+    seed : int
+        The same seed always gives the same numbers.
+
+    Returns
+    -------
+    Problem
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> p = qmcf.grid_problem(2, 3)
+    >>> p.nodes, p.arcs
+    (6, 14)
     """
     rows = check_count("rows", rows, 1)
     columns = check_count("columns", rows if columns is None else columns, 2)

@@ -1,5 +1,7 @@
 """Instances in the manner of Pargen, Netgen and Qfcgen: the same statistics, not the same numbers."""
 
+from __future__ import annotations
+
 import math
 import re
 from itertools import pairwise
@@ -28,11 +30,37 @@ def netgen(
     scale: str | None = None,
     singular: int | None = None,
 ) -> Problem:
-    """The feasible instance `netgen-ARCS-RHO-K-CF-CQ-SCALE[-SINGULAR]`. Keywords override parts of the name.
+    """A feasible network by the recipe of Pargen, Netgen and Qfcgen, as in Miccinesi and Toloni's test set.
 
-    `rho` (1 to 3) is the density in quarters, and `k` the seed. `cf` and `cq`, each "a" (high) or "b" (low),
-    set the quadratic costs against the linear ones. `scale="s"` shrinks the capacities. The last
-    `singular` arcs are linear. The default is `netgen-1000-1-1-a-a-ns-0000`.
+    It has the statistics of their file of the same name, but not its numbers.
+
+    Parameters
+    ----------
+    name : str, optional
+        `netgen-ARCS-RHO-K-CF-CQ-SCALE[-SINGULAR]`; by default `netgen-1000-1-1-a-a-ns-0000`. The other
+        parameters override its parts.
+    arcs : int, optional
+        How many there are.
+    rho : {1, 2, 3}, optional
+        The density: about rho / 4 of all pairs of nodes have an arc.
+    k : int, optional
+        The seed.
+    cf, cq : {"a", "b"}, optional
+        Two factors in the quadratic costs, each high ("a") or low ("b").
+    scale : {"ns", "s"}, optional
+        "s" shrinks the capacities.
+    singular : int, optional
+        How many of the arcs, the last ones, are linear.
+
+    Returns
+    -------
+    Problem
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> qmcf.netgen(arcs=2000, cq="b", singular=660).name
+    'netgen-2000-1-1-a-b-ns-0660'
     """
     match = NAME.fullmatch("netgen-1000-1-1-a-a-ns" if name is None else str(name))
     if match is None:

@@ -1,5 +1,7 @@
 """Seeded random instances: Algorithm 2 of Miccinesi and Toloni."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from qmcf._support.checks import check_count, check_number
@@ -9,10 +11,28 @@ from qmcf.problem import Problem, check_size
 def random_problem(
     nodes: int = 100, arcs: int = 1100, singular: float = 0.0, active: float = 0.5, seed: int = 0
 ) -> Problem:
-    """Algorithm 2 of Miccinesi and Toloni: a random multigraph with a flow strictly inside its bounds.
+    """Miccinesi and Toloni's Algorithm 2: a random multigraph, with a flow strictly inside its bounds.
 
-    A share `singular` of the arcs is linear, and a share `active` has its own minimum beyond a bound. A
-    linear arc that is not active costs nothing.
+    Parameters
+    ----------
+    nodes, arcs : int
+        Its size.
+    singular : float
+        The share of the arcs that is linear.
+    active : float
+        The share whose own minimum lies beyond a bound. A linear arc that is not active costs nothing.
+    seed : int
+        The same seed always gives the same numbers.
+
+    Returns
+    -------
+    Problem
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> int((qmcf.random_problem(nodes=10, arcs=40, singular=0.25).quadratic == 0).sum())
+    10
     """
     nodes, arcs = check_count("nodes", nodes, 2), check_count("arcs", arcs)
     check_size(nodes, arcs)

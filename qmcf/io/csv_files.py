@@ -1,5 +1,7 @@
 """CSV files as spreadsheets save them, and results as spreadsheets can safely open them."""
 
+from __future__ import annotations
+
 import os
 import re
 import unicodedata
@@ -48,6 +50,22 @@ def write_csv(
     """Write the tables of `to_frames` as CSV, which `read` takes back. It needs no pandas.
 
     Labels are quoted, and one that a spreadsheet would run as a formula starts with an apostrophe.
+
+    Parameters
+    ----------
+    subject : Problem or Solution
+        A solution adds its flows and prices.
+    arcs, nodes : str or Path, optional
+        The file for each table. Give one or both.
+
+    Examples
+    --------
+    >>> import tempfile, qmcf
+    >>> p = qmcf.Problem([0], [1], [2, -2], cost=3, node_labels=["mill", "shop"])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     qmcf.write_csv(p, f"{folder}/arcs.csv", f"{folder}/nodes.csv")
+    ...     qmcf.read(f"{folder}/arcs.csv", f"{folder}/nodes.csv").node_labels
+    ('mill', 'shop')
     """
     paths = [os.path.realpath(path) for path in (arcs, nodes) if path is not None]
     if not paths or len(set(paths)) < len(paths):

@@ -1,5 +1,7 @@
 """DIMACS min-cost flow files, with quadratic costs in a `.qfc` beside them or as a sixth number."""
 
+from __future__ import annotations
+
 import re
 import warnings
 from contextlib import ExitStack
@@ -60,10 +62,27 @@ def read_dimacs(path: PathLike, qfc: PathLike | None = None) -> Problem:
 
 
 def write(problem: Problem, path: PathLike, *, inline: bool = False) -> None:
-    """Write a DIMACS file and its `.qfc`, gzipped if the name ends in `.gz`.
+    """Write a problem as a DIMACS file, with its quadratic costs in a `.qfc` beside it.
 
-    With `inline`, the quadratic costs are a sixth number on each arc's line, and a `.qfc` is written
-    only to replace one that would be read with the file. Numbers read back exactly; labels are lost.
+    Numbers read back exactly. Labels are lost; `write_csv` keeps them.
+
+    Parameters
+    ----------
+    problem : Problem
+        What to write.
+    path : str or Path
+        The DIMACS file. Both are gzipped if it ends in `.gz`.
+    inline : bool
+        Put the quadratic costs as a sixth number on each arc's line. A `.qfc` is then written only to replace
+        one that would be read with the file.
+
+    Examples
+    --------
+    >>> import os, tempfile, qmcf
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     qmcf.write(qmcf.netgen(), f"{folder}/mine.dmx")
+    ...     sorted(os.listdir(folder))
+    ['mine.dmx', 'mine.qfc']
     """
     net = network_of(problem)
     if ".qfc" in [suffix.lower() for suffix in Path(path).suffixes[-2:]]:

@@ -1,5 +1,7 @@
 """NetworkX graphs and incidence matrices."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Hashable
 from decimal import Decimal
 from itertools import chain
@@ -37,13 +39,33 @@ def from_networkx(
     quadratic: Attribute = "quadratic",
     lower: Attribute = "lower",
 ) -> Problem:
-    """A problem from any NetworkX graph. The other arguments name its attributes, or compute them.
-
-    As in NetworkX, a positive demand is a sink, a missing capacity is no limit, and anything else missing
-    is 0. A weight of None is refused. Each arc's label is its edge, `(u, v)` or `(u, v, key)`.
+    """A problem from any NetworkX graph.
 
     An undirected edge carries flow either way, at `weight * |x| + quadratic * x**2 / 2`. It becomes two arcs,
     which `to_networkx` and `to_frames` join again, with a flow that is positive from u to v.
+
+    Parameters
+    ----------
+    graph : networkx.Graph
+        Of any of the four kinds.
+    demand : str or callable
+        The nodes' attribute, or a function of `(node, data)`. As in NetworkX, a sink's is positive.
+    capacity, weight, quadratic, lower : str or callable
+        The edges' attributes, or functions of `(u, v, data)`. A missing capacity is no limit, and anything
+        else missing is 0. A weight of None is refused.
+
+    Returns
+    -------
+    Problem
+        Each arc's label is its edge, `(u, v)` or `(u, v, key)`.
+
+    Examples
+    --------
+    >>> import networkx as nx, qmcf
+    >>> G = nx.DiGraph([("a", "b", {"km": 7})])
+    >>> p = qmcf.from_networkx(G, weight="km", quadratic=lambda u, v, data: data["km"] / 10)
+    >>> print(p.arc_labels, p.cost, p.quadratic)
+    (('a', 'b'),) [7.] [0.7]
     """
     edges, nodes = edges_of(graph), Items(list(graph), list(graph.nodes.values()))
     index = {node: v for v, node in enumerate(graph)}
@@ -165,9 +187,25 @@ def _near_misses(kind: str, names: list[Any], read_from: dict[str, Attribute]) -
 
 
 def to_networkx(subject: Problem | Solution) -> Any:
-    """A graph of the kind that the problem came from; a `MultiDiGraph` where arcs are parallel.
+    """A problem or a solution as a NetworkX graph.
 
-    A solution adds the results of `to_frames`. On an undirected edge, `flow` is positive away from `tail`.
+    Parameters
+    ----------
+    subject : Problem or Solution
+        A solution adds the results of `to_frames` as attributes.
+
+    Returns
+    -------
+    networkx.Graph
+        Of the kind that the problem came from; a `MultiDiGraph` where arcs are parallel. On an undirected
+        edge, `flow` is positive away from `tail`.
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> s = qmcf.solve(qmcf.Problem([0], [1], [2, -2], cost=3, node_labels="ab"))
+    >>> qmcf.to_networkx(s)["a"]["b"]["flow"]
+    2
     """
     networkx = require("networkx", "lab")
     arcs, nodes = columns_of(subject, tidy=False)
@@ -211,9 +249,26 @@ def from_incidence(
     lower: ArrayLike = 0.0,
     upper: ArrayLike = np.inf,
 ) -> Problem:
-    """A problem from E, sparse or dense: a column for each arc, with +1 at its tail and -1 at its head.
+    """A problem from its incidence matrix E.
 
-    An empty column is a loop. NetworkX's oriented incidence matrix has the opposite sign.
+    Parameters
+    ----------
+    matrix : array_like or sparse array
+        A column for each arc, with +1 at its tail and -1 at its head. An empty column is a loop. NetworkX's
+        oriented incidence matrix has the opposite sign.
+    supply, cost, quadratic, lower, upper : float or array_like
+        As in `Problem`.
+
+    Returns
+    -------
+    Problem
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> p = qmcf.from_incidence([[1, 0], [-1, 1], [0, -1]], supply=[2, 0, -2], cost=1)
+    >>> print(p.tail, p.head)
+    [0 1] [1 2]
     """
     entries = sparse_matrix("the incidence matrix", matrix).tocoo()
     nodes, arcs = entries.shape

@@ -1,5 +1,7 @@
 """One call for every kind of problem file."""
 
+from __future__ import annotations
+
 import contextlib
 import os
 import re
@@ -32,11 +34,33 @@ def read(
     encoding: str | None = None,
     columns: Naming | None = None,
 ) -> Problem:
-    """Read a DIMACS file, or a CSV table of arcs with its table of `nodes`. Either may be gzipped.
+    """Read a problem from a DIMACS file, or from CSV tables. Any of them may be gzipped.
 
-    A DIMACS file's quadratic costs come from `qfc`, or else from the `.qfc` beside it. `decimal` and
-    `encoding` settle what a CSV file leaves in doubt, and `columns` names its columns, as in
-    `{"cost": "distance"}`. The problem's `notes` say what was found and assumed.
+    Parameters
+    ----------
+    path : str or Path
+        A DIMACS file, or a CSV table of arcs.
+    nodes : str or Path, optional
+        The CSV table of the nodes' supplies.
+    qfc : str or Path, optional
+        A DIMACS file's quadratic costs; by default the `.qfc` beside it, if there is one.
+    decimal, encoding : str, optional
+        A CSV file's decimal mark and its encoding, where the file leaves them in doubt.
+    columns : dict, optional
+        Names a CSV file's columns that have other names, as in `{"cost": "distance"}`.
+
+    Returns
+    -------
+    Problem
+        Its `notes` say what was found and assumed.
+
+    Examples
+    --------
+    >>> import tempfile, qmcf
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     qmcf.write(qmcf.grid_problem(2, 3), f"{folder}/grid.dmx")
+    ...     qmcf.read(f"{folder}/grid.dmx").arcs
+    14
     """
     try:
         if nodes is not None or is_table(path):

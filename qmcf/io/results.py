@@ -1,5 +1,7 @@
 """A problem or a solution as columns, in the user's terms. Frames, CSV files and graphs all start here."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -50,10 +52,25 @@ def columns_of(subject: Problem | Solution, tidy: bool = True) -> tuple[Columns,
 
 
 def to_frames(subject: Problem | Solution) -> tuple[Any, Any]:
-    """Frames of the arcs and of the nodes.
+    """A problem or a solution as two pandas frames, with the CSV format's columns.
 
-    A solution adds `flow`, `reduced_cost` and `capacity_price` to the arcs, and `price` to the nodes, with
-    `left` after `with_slack`. A result within rounding of a short number is given as that number.
+    Parameters
+    ----------
+    subject : Problem or Solution
+        A solution gives the arcs `flow`, `reduced_cost` and `capacity_price`, and the nodes `price`, with
+        `left` after `with_slack`. A result within rounding of a short number is given as that number.
+
+    Returns
+    -------
+    arcs, nodes : pandas.DataFrame
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> arcs, nodes = qmcf.to_frames(qmcf.solve(qmcf.Problem([0], [1], [2, -2], cost=3, node_labels="ab")))
+    >>> arcs[["tail", "head", "flow"]]
+      tail head  flow
+    0    a    b   2.0
     """
     pandas = require("pandas", "lab")
 

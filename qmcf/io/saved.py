@@ -1,5 +1,7 @@
 """Solutions on disk, with their problem, as versioned JSON."""
 
+from __future__ import annotations
+
 import dataclasses
 import json
 from collections.abc import Hashable
@@ -19,10 +21,24 @@ _NUMBERS = ("objective", "lower_bound", "gap", "error_bound", "tol", "seconds")
 
 
 def save(solution: Solution, path: PathLike) -> None:
-    """Write a solution and its problem; gzipped if the name ends in `.gz`. Every number reads back exactly.
+    """Write a solution and its problem as JSON. Every number reads back exactly.
 
-    Labels keep their type if they are text, numbers, None, or tuples or frozensets of those. Any other
-    label is saved as its text.
+    Parameters
+    ----------
+    solution : Solution
+        Labels keep their type if they are text, numbers, None, or tuples or frozensets of those. Any other
+        label is saved as its text.
+    path : str or Path
+        The file, which is gzipped if it ends in `.gz`.
+
+    Examples
+    --------
+    >>> import tempfile, qmcf
+    >>> s = qmcf.solve(qmcf.grid_problem(3))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     qmcf.save(s, f"{folder}/answer.json.gz")
+    ...     qmcf.load(f"{folder}/answer.json.gz").objective == s.objective
+    True
     """
     if not isinstance(solution, Solution):
         raise InputError(
@@ -54,7 +70,26 @@ def save(solution: Solution, path: PathLike) -> None:
 
 
 def load(path: PathLike) -> Solution:
-    """Read a saved solution. Its claims are taken as they stand; `verify` checks them."""
+    """Read a solution that `save` wrote, with its problem.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file, gzipped or not.
+
+    Returns
+    -------
+    Solution
+        Its claims are taken as they stand; `verify` checks them.
+
+    Examples
+    --------
+    >>> import tempfile, qmcf
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     qmcf.save(qmcf.solve(qmcf.grid_problem(3)), f"{folder}/answer.json")
+    ...     bool(qmcf.verify(qmcf.load(f"{folder}/answer.json")))
+    True
+    """
     text = read_text(path)[0]
     try:
         document = json.loads(text)

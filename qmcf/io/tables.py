@@ -1,5 +1,7 @@
 """Tables of arcs and nodes, whether pandas frames or CSV files, as a problem."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Hashable
 from decimal import Decimal
 from fractions import Fraction
@@ -101,10 +103,28 @@ def _mismatches(labels: list[Hashable], listed: int, supply: Floats, ends: Ints)
 
 
 def from_frames(arcs: Any, nodes: Any = None, *, columns: Naming | None = None) -> Problem:
-    """A problem from pandas or Polars frames, with the CSV format's columns. A missing value is the default.
+    """A problem from pandas or Polars frames.
 
-    `nodes` may also be a Series or a dict of supplies, or a frame with the labels as its index.
-    `columns` names columns that have other names, as in `{"cost": "distance"}`.
+    Parameters
+    ----------
+    arcs : DataFrame
+        With the columns `tail` and `head`, and any of `cost`, `quadratic`, `lower` and `upper`, or their
+        usual other names. A missing value is the default.
+    nodes : DataFrame, Series or dict, optional
+        The supplies: the columns `node` and `supply`, or numbers under the nodes' labels.
+    columns : dict, optional
+        Names the columns that have other names, as in `{"cost": "distance"}`.
+
+    Returns
+    -------
+    Problem
+
+    Examples
+    --------
+    >>> import pandas as pd, qmcf
+    >>> arcs = pd.DataFrame({"tail": ["mill"], "head": ["shop"], "km": [7]})
+    >>> qmcf.solve(qmcf.from_frames(arcs, {"mill": 2, "shop": -2}, columns={"cost": "km"})).objective
+    14.0
     """
     pandas, (arc_names, node_names) = require("pandas", "lab"), as_named(columns)
     arcs, nodes = _as_pandas(arcs), _as_pandas(nodes)

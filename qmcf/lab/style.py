@@ -1,5 +1,7 @@
 """One look for every figure, and one colour for each method."""
 
+from __future__ import annotations
+
 import zlib
 from typing import Any
 
@@ -13,7 +15,7 @@ PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY, WINE, INDIG
 # Names that can meet in one figure are in one row, and differ in colour.
 _FAMILIES = (
     {"rnm": BLUE, "nesterov": BLUE, "rsg": VERMILION, "stepsize": VERMILION, "steplength": GREY,
-     "subgradient": VERMILION, "polyak": GREEN,
+     "subgradient": VERMILION, "polyak": GREEN, "snm": BLACK, "scalednesterov": BLACK,
      "adagrad": ORANGE, "rmsprop": PURPLE, "adam": SKY, "cfm": OLIVE, "conjugate": WINE, "ergodic": TEAL,
      "pdhg": INDIGO, "primaldual": INDIGO},
     {"qmcf": BLACK, "auto": BLACK, "newton": INDIGO, "ipm": TEAL, "simplex": OLIVE, "piqp": ORANGE,
@@ -28,13 +30,27 @@ _COLOURS = {name: value for family in _FAMILIES for name, value in family.items(
 
 
 def colour(name: str) -> str:
-    """The colour of a method, a peer, an ordering or a preconditioner; any other name keeps one too."""
+    """The colour that the notebooks give a name.
+
+    Parameters
+    ----------
+    name : str
+        A method, a peer, an ordering or a preconditioner, in any case. Any other name keeps a colour too.
+
+    Returns
+    -------
+    str
+        As "#RRGGBB".
+    """
     key = name.lower()
     return _COLOURS.get(key, PALETTE[zlib.crc32(key.encode()) % len(PALETTE)])
 
 
 def use_style() -> None:
-    """Apply the project's settings to every later figure."""
+    """Give every later figure the notebooks' look.
+
+    It changes Matplotlib's settings: the colours, the grid, the layout and the sizes.
+    """
     matplotlib = require("matplotlib", "lab")
     settings = {
         "axes.grid": True,
@@ -66,7 +82,19 @@ def styled(axes: Any) -> Any:
 
 
 def legend_beside(axes: Any, **options: Any) -> Any:
-    """Put the legend to the right of the axes, where it covers no data."""
+    """Put the legend to the right of the axes, where it covers no data.
+
+    Parameters
+    ----------
+    axes : matplotlib.axes.Axes
+        The plot.
+    **options
+        They go to `axes.legend`.
+
+    Returns
+    -------
+    matplotlib.legend.Legend
+    """
     return axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1.0), borderaxespad=0.0, **options)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from qmcf._support.arithmetic import EPSILON, WHOLE, two_sum
 from qmcf._support.jit import Bools, Floats, Ints, kernel
 from qmcf.graph.connectivity import components
-from qmcf.problem import Network, components_of
+from qmcf.network import Network, components_of
 
 BALANCE = 1e-9  # of what passes through a node
 ROUNDINGS = 4 * EPSILON  # of the largest flow in its component

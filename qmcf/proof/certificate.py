@@ -9,6 +9,8 @@ No slack is negative, so summed this way no large terms cancel. Where terms do c
 operation's error is carried along, and what is still lost is added to the gap.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -19,7 +21,8 @@ from numpy.typing import ArrayLike
 from qmcf._support.arithmetic import EPSILON, decimals, digits, two_product, two_sum
 from qmcf._support.checks import finite_vector
 from qmcf._support.jit import Floats, inline_kernel, kernel, vector_kernel
-from qmcf.problem import Network, Problem, network_of
+from qmcf.network import Network
+from qmcf.problem import Problem, network_of
 from qmcf.proof.balance import ROUNDINGS, Balance, balance_of, is_balanced
 from qmcf.proof.reach import TIE, reach_of
 
@@ -30,29 +33,75 @@ UNSEEN = 1e-13  # of the objective: a slack too small to repay a search for near
 
 @dataclass(frozen=True)
 class Certificate:
-    """What a flow and potentials prove: if `feasible`, the optimum is in `[lower_bound, objective]`."""
+    """What a flow and potentials prove: if `feasible`, the optimum is in `[lower_bound, objective]`.
+
+    Attributes
+    ----------
+    objective : float
+        The flow's cost.
+    lower_bound : float
+        L of the potentials, or the objective if rounding puts L above it.
+    gap : float
+        `(objective - lower_bound) / max(1, |objective|)`.
+    slackness : float
+        The gap again, with the imbalance's worth, `potential . (E x - supply)`, counted against the flow.
+        Where that worth is negative, 2^-50 of what passes through each node is ignored.
+    feasible : bool
+        Whether the flow is inside its bounds, and each node balances to 1e-9 of what passes through it.
+    imbalance : float
+        The largest at any node.
+    error_bound : float
+        How much `objective` could change if the flow were balanced exactly: the length of the cost's
+        gradient, times the distance that Miccinesi and Toloni's Proposition 0.2 gives.
+    """
 
     objective: float
     lower_bound: float
-    """L(potential), or the objective if rounding puts L above it."""
     gap: float
-    """`(objective - lower_bound) / max(1, |objective|)`."""
     slackness: float
-    """The gap with the term `potential . (supply - E x)` counted against it, so that no imbalance helps."""
     feasible: bool
-    """The flow is inside its bounds, and every node balances as `docs/problem.md` defines it."""
     imbalance: float
-    """The largest at any node."""
     error_bound: float
-    """The gradient's norm times Proposition 0.2's bound on the distance to an exactly feasible flow."""
 
     def proves(self, tol: float) -> bool:
-        """Whether the flow is optimal to within `tol`."""
+        """Whether the flow is optimal.
+
+        Parameters
+        ----------
+        tol : float
+            The most that `gap` and `slackness` may be.
+
+        Returns
+        -------
+        bool
+        """
         return self.feasible and self.gap <= tol and self.slackness <= tol
 
 
 def certify(problem: Problem, flow: ArrayLike, potential: ArrayLike) -> Certificate:
-    """Score any flow and potentials, wherever they came from."""
+    """Score any flow and potentials, wherever they came from.
+
+    Parameters
+    ----------
+    problem : Problem
+        The network that they are for.
+    flow : array_like
+        For each arc. If it is feasible, its cost bounds the optimum from above.
+    potential : array_like
+        For each node. Any prices bound the optimum from below.
+
+    Returns
+    -------
+    Certificate
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> p = qmcf.Problem([0, 0], [1, 1], supply=[3, -3], cost=[1, 0], quadratic=[1, 2])
+    >>> c = qmcf.certify(p, flow=[2, 1], potential=[0, 2])
+    >>> print(c.lower_bound, c.objective, c.proves(1e-8))
+    4.5 5.0 False
+    """
     net = network_of(problem)
     flow = finite_vector("flow", flow, problem.arcs)
     return score(net, flow, finite_vector("potential", potential, problem.nodes))

@@ -9,7 +9,7 @@ import numpy as np
 from qmcf._support.arithmetic import sums_by
 from qmcf._support.jit import Floats
 from qmcf.graph.connectivity import components
-from qmcf.problem import Network, components_of
+from qmcf.network import Network, components_of
 from qmcf.proof.balance import BALANCE, ROUNDINGS, UNDER_ONE, balance_of, is_whole, rest_flow
 
 

@@ -17,7 +17,7 @@ from qmcf._support.arithmetic import EPSILON, two_sum
 from qmcf._support.jit import Floats
 from qmcf.graph.connectivity import by_edge
 from qmcf.graph.distances import Edges
-from qmcf.problem import Network, components_of
+from qmcf.network import Network, components_of
 from qmcf.proof.balance import balance_of, largest_by, rest_flow
 
 TIE = 2 * EPSILON  # of a linear arc's cost, unless that is a whole number: a reduced cost that counts as 0

@@ -4,6 +4,8 @@ It shares no arithmetic with the certificate, so that one fault cannot fool both
 quantity again from its definition in `docs/problem.md`, and this file compares them with the claims.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from fractions import Fraction
@@ -35,7 +37,30 @@ class Verdict:
 
 
 def verify(solution: Solution, problem: Problem | None = None) -> Verdict:
-    """Recompute the proof of a solution's status and interval exactly, for `problem` or else its own."""
+    """Check a solution's status and interval a second time, in exact arithmetic.
+
+    Parameters
+    ----------
+    solution : Solution
+        From `solve` or `load`.
+    problem : Problem, optional
+        The problem that it must answer; by default its own.
+
+    Returns
+    -------
+    Verdict
+        True if the claims hold. Its `reason` says what was proved, or what is wrong.
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> p = qmcf.grid_problem(3)
+    >>> s = qmcf.solve(p)
+    >>> bool(qmcf.verify(s))
+    True
+    >>> qmcf.verify(s, p.replace(cost=2 * p.cost)).reason
+    'the solution is for another problem: the numbers differ'
+    """
     if not isinstance(solution, Solution):
         raise InputError(f"verify takes a Solution, not a {type(solution).__name__}; qmcf.load reads one")
     problem = solution.problem if problem is None else problem

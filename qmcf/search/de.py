@@ -4,6 +4,8 @@ Storn and Price, "Differential evolution: a simple and efficient heuristic for g
 continuous spaces".
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -17,11 +19,22 @@ from qmcf.search.run import Search
 
 @dataclass(frozen=True, kw_only=True)
 class DE(Evolution):
-    """Storn and Price's DE/rand/1/bin: the mutant is a + weight (b - c), for three other members."""
+    """Storn and Price's differential evolution, DE/rand/1/bin. With three other members a, b and c::
+
+        mutant = a + weight (b - c)
+
+    Parameters
+    ----------
+    population : int, optional
+        The number of members. By default sqrt(budget / 10), kept within 12 to 100.
+    weight : float
+        The factor on the difference.
+    crossover : float
+        The chance that a trial's coordinate comes from the mutant.
+    """
 
     weight: float = 0.5
     crossover: float = 0.9
-    """The chance that a coordinate comes from the mutant."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

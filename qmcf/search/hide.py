@@ -3,6 +3,8 @@
 It is chosen by the name "hide", and is the default of `tune_schedule`.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,24 +21,37 @@ from qmcf.search.run import Search
 
 @dataclass(frozen=True, kw_only=True)
 class HIDE(Evolution):
-    """Algorithm 1 of "Motor operation inspired optimization for Hierarchical Influence governed
-    Differential Evolution". With g the global leader, l the local leader nearest to the member x, and c
-    another member, the mutant is
+    """Differential evolution under a global leader g and local leaders.
 
-        g + weight (l - c)    in the global phase,
-        l + weight (x - c)    in the local phase.
+    With l the local leader nearest to the member x, and c another member::
 
-    The first phase takes the share `hc` of the budget, and a trial keeps each coordinate of x with
-    probability `hc`. The paper gives no values; docs/tuning.md says how these were fixed.
+        mutant = l + weight (x - c)    in the local phase
+        mutant = g + weight (l - c)    in the global phase
+
+    It is Algorithm 1 of "Motor operation inspired optimization for Hierarchical Influence governed
+    Differential Evolution". That paper gives no values; the manual's page on tuning says how ours were fixed.
+
+    Parameters
+    ----------
+    population : int, optional
+        The number of members. By default sqrt(budget / 10), kept within 12 to 100.
+    hc : float
+        Both the first phase's share of the budget, and the chance that a trial keeps a coordinate of x.
+    weight : float
+        The factor on the difference.
+    leaders : int
+        The number of local leaders.
+    spread : float
+        The deviation, as a share of the box, of the first local leaders about g and of members about them.
+    first : {"local", "global"}
+        The first phase: "global" in the paper's pseudo-code, and "local" in its prose.
     """
 
     hc: float = 0.3
     weight: float = 0.7
     leaders: int = 5
     spread: float = 0.2
-    """The deviation, as a share of the box, of local leaders about g and of members about them."""
     first: Literal["global", "local"] = "local"
-    """The first phase: "global" in the paper's pseudo-code, "local" in its prose."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -3,6 +3,8 @@
 It is chosen by the name "jade", and is the strongest of these on the CEC functions.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,11 +21,21 @@ SPREAD = 0.1  # of a member's weight and rate about their means
 
 @dataclass(frozen=True, kw_only=True)
 class JADE(Evolution):
-    """Zhang and Sanderson, "JADE: Adaptive Differential Evolution with Optional External Archive".
+    """Zhang and Sanderson, "JADE: Adaptive Differential Evolution with Optional External Archive"::
 
-    The mutant is x + F (p - x + a - b): p is one of the `elite` share of best members, a is another
-    member, and b a member or a beaten parent from the archive. Each member draws its F (Cauchy) and its
-    crossover rate (normal) about two means, which move by `learning` towards the draws that succeeded.
+        mutant = x + F (p - x + a - b)
+
+    Here p is one of the best members, a another member, and b a member or a beaten parent from the archive.
+    Each member x draws its F (Cauchy) and its crossover rate (normal) about two means.
+
+    Parameters
+    ----------
+    population : int, optional
+        The number of members. By default sqrt(budget / 10), kept within 12 to 100.
+    elite : float
+        The share of the members from which p comes.
+    learning : float
+        How far the two means move towards the draws that succeeded.
     """
 
     elite: float = 0.05

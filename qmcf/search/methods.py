@@ -1,5 +1,7 @@
 """The front door of the searchers."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from threading import Event
 
@@ -36,18 +38,38 @@ def minimize(
     stop: Event | None = None,
     callback: Callable[[Snapshot], object] | None = None,
 ) -> SearchResult:
-    """Minimise `f` over a box, without derivatives.
+    """Minimise a function over a box, without derivatives.
 
-    Args:
-        f: maps a (k, d) array of points to k values. NaN counts as the worst value.
-        bounds: a finite (low, high) pair for each of the d coordinates. No point leaves them.
-        method: "hide", "de", "jade", "psode" or "nelder-mead"; one of them with its own settings, such
-            as `JADE(population=30)`; or any function of a `Search`.
-        budget: the most points to evaluate.
-        seed: the same seed gives the same run; None gives a new one each time.
-        start: a first guess, which the built-in searchers evaluate first.
-        stop: once this event is set, the search returns after the current call of `f`.
-        callback: gets a `Snapshot` after each call of `f`.
+    Parameters
+    ----------
+    f : callable
+        Maps a (k, d) array of points to k values. NaN counts as the worst value.
+    bounds : array_like
+        A finite (low, high) pair for each of the d coordinates. No point leaves them.
+    method : str or searcher
+        "hide", "de", "jade", "psode" or "nelder-mead"; one of them with its own settings, such as
+        `JADE(population=30)`; or any function of a `Search`.
+    budget : int
+        The most points to evaluate.
+    seed : int or None
+        The same seed gives the same run, and None a new one each time.
+    start : array_like, optional
+        A first guess, which the built-in searchers evaluate first.
+    stop : threading.Event, optional
+        Once it is set, the search returns after the current call of `f`.
+    callback : callable, optional
+        Gets a `Snapshot` after each call of `f`.
+
+    Returns
+    -------
+    SearchResult
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> bowl = lambda x: ((x - [1, 2]) ** 2).sum(axis=1)
+    >>> qmcf.search.minimize(bowl, [(-5, 5)] * 2, "jade", budget=3000).x.round(3)
+    array([1., 2.])
     """
     searcher = find_searcher(method)
     if not callable(f):

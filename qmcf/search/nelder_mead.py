@@ -1,5 +1,7 @@
 """Nelder and Mead's simplex search: the main paper's tuner, and the default of `tune_stages`."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 
@@ -17,12 +19,17 @@ class NelderMead:
     A vertex outside the box takes the value of the nearest point inside; moving it there would flatten
     the simplex. When a simplex collapses another is built at its best point, and the search ends, perhaps
     with budget to spare, when that brings no gain.
+
+    Parameters
+    ----------
+    step : float
+        The edge of a new simplex, as a share of the box.
+    tolerance : float
+        The size at which a simplex has collapsed, as a share of the box.
     """
 
     step: float = 0.1
-    """The edge of a new simplex, as a share of the box."""
     tolerance: float = 1e-10
-    """The size at which a simplex has collapsed, as a share of the box."""
 
     def __post_init__(self) -> None:
         check_number("step", self.step, 1e-15, 0.5)

@@ -3,6 +3,8 @@
 It is chosen by passing `PSODE()`, or its name, as the searcher.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -17,11 +19,23 @@ from qmcf.search.run import Search
 
 @dataclass(frozen=True, kw_only=True)
 class PSODE(DE):
-    """Generations of a swarm and of DE in turn. The members are the particles' best points p.
+    """Generations of a particle swarm and of `DE` in turn. The members are the particles' best points p::
 
-        v <- inertia v + attraction (r (p - x) + r' (p_best - x)),    x <- x + v
+        v = inertia v + attraction (r (p - x) + r' (p_best - x))
+        x += v
 
-    with r and r' uniform on (0, 1). The defaults are the usual constriction values.
+    Here r and r' are uniform between 0 and 1. The defaults are the usual constriction values.
+
+    Parameters
+    ----------
+    population : int, optional
+        The number of members. By default sqrt(budget / 10), kept within 12 to 100.
+    weight, crossover : float
+        As in `DE`.
+    inertia : float
+        The share of its velocity that a particle keeps.
+    attraction : float
+        The pull towards its own best point, and the swarm's.
     """
 
     inertia: float = 0.7298

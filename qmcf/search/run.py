@@ -1,5 +1,7 @@
 """One run of a search. It owns the bounds, the budget, the best point and the history."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -17,26 +19,45 @@ Objective = Callable[[Floats], ArrayLike]
 
 @dataclass(frozen=True, eq=False)
 class SearchResult:
-    """The best point found. `value` is infinite if the function gave nothing but NaN and infinity."""
+    """What `minimize` returns.
+
+    Attributes
+    ----------
+    x : numpy.ndarray
+        The best point found.
+    value : float
+        The function there. It is infinite if the function gave nothing but NaN and infinity.
+    evaluations : int
+        The points evaluated.
+    history : numpy.ndarray
+        A row for each call of the function: the `evaluations` so far and the best `value` so far.
+    stopped : bool
+        Whether the `stop` event ended the search.
+    """
 
     x: Floats
     value: float
     evaluations: int
     history: NDArray[Any] = field(repr=False)
-    """A row for each call of the function: the `evaluations` so far and the best `value` so far."""
     stopped: bool
-    """Whether the `stop` event ended the search."""
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """What a callback sees after each call of the function."""
+    """What a callback sees after each call of the function.
+
+    Attributes
+    ----------
+    x, value, evaluations
+        The best point so far, the function there, and the points evaluated.
+    landmarks : dict
+        The points that the searcher holds, by name, such as "population", "local leaders" or "simplex".
+    """
 
     x: Floats
     value: float
     evaluations: int
     landmarks: dict[str, Floats]
-    """The points that the searcher holds, by name: "population", "local leaders", "simplex", ..."""
 
 
 class Finished(BaseException):
@@ -46,8 +67,26 @@ class Finished(BaseException):
 class Search:
     """What a searcher is given. It works in the unit cube, which stands for the user's box.
 
-    A searcher is any function of a `Search`. It calls `evaluate` until it is content; when the budget
-    is spent or the user stops it, `evaluate` does not return.
+    A `Searcher` is any function of a `Search`. It calls `evaluate` until it is content; when the budget
+    is spent or the user stops it, `evaluate` does not return. Only `minimize` makes one.
+
+    Parameters
+    ----------
+    f, box, budget, rng, start, stop, callback
+        What `minimize` was given, with the bounds as an array and the seed as a generator.
+
+    Attributes
+    ----------
+    dimension : int
+        Of the cube.
+    budget, evaluations : int
+        The points that may be evaluated in all, and those that have been.
+    rng : numpy.random.Generator
+        The source of every random number.
+    start : numpy.ndarray
+        The user's first guess, or else a random point.
+    landmarks : dict
+        Points that the searcher wants a callback to see, by name.
     """
 
     def __init__(
@@ -76,7 +115,18 @@ class Search:
         self._stopped = self._finished = False
 
     def evaluate(self, points: ArrayLike) -> Floats:
-        """The values at a (k, d) array of points, clipped to the cube. NaN comes back as infinity."""
+        """Evaluate the user's function.
+
+        Parameters
+        ----------
+        points : array_like
+            Of the shape (k, dimension). They are clipped to the cube.
+
+        Returns
+        -------
+        numpy.ndarray
+            Their k values. NaN comes back as infinity.
+        """
         points = np.ascontiguousarray(points, dtype=np.float64)
         if points.ndim != 2 or points.shape[1] != self.dimension or not len(points):
             raise InputError(f"a searcher must evaluate a (k, {self.dimension}) array; got {points.shape}")
@@ -105,7 +155,7 @@ class Search:
             raise InputError("the searcher proposed a point with a NaN coordinate")
         return placed if points.ndim == 2 else placed[0]
 
-    def _run(self, searcher: "Searcher") -> SearchResult:
+    def _run(self, searcher: Searcher) -> SearchResult:
         try:
             searcher(self)
         except (Finished, Exception):  # a compiled optimiser turns Finished into an error of its own

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qmcf._support.jit import Floats, Ints, kernel, signed
-from qmcf.problem import Network
+from qmcf.network import Network
 from qmcf.proof.balance import BALANCE
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from qmcf._support.jit import Bools, Floats, Ints, kernel
 from qmcf.exact.thresholds import HEAVY_NODE, LANDMARKS, SAMPLE_DEGREE, SAMPLE_SHARE, SAMPLE_SIDE
-from qmcf.problem import Network, restrict
+from qmcf.network import Network, restrict
 
 _SPACED = np.sum([(np.arange(2**10) >> bit & 1) << bit * LANDMARKS for bit in range(10)], axis=0)
 """Each number of ten bits, with room between its bits for those of the other landmarks."""

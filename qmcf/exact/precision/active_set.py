@@ -23,7 +23,7 @@ from qmcf._support.jit import Floats
 from qmcf.exact.thresholds import SPARE_DIGITS
 from qmcf.graph.connectivity import spanning_forest
 from qmcf.method import Progress
-from qmcf.problem import Network
+from qmcf.network import Network
 from qmcf.solution import Cycle
 
 ZERO = Decimal(0)

@@ -22,7 +22,7 @@ from qmcf.exact.precision.scales import Scales
 from qmcf.flows.tidying import drained, dusted
 from qmcf.judge import Judge
 from qmcf.method import Began, Progress, Steps, first_candidate
-from qmcf.problem import Network
+from qmcf.network import Network
 from qmcf.proof.balance import balance_of
 
 

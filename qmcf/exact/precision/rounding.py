@@ -16,7 +16,7 @@ from qmcf.exact.precision.refinement import exact_slopes
 from qmcf.exact.thresholds import ANCHORS, ROUNDING_SHARE, TINY
 from qmcf.graph.connectivity import adjacency, by_edge
 from qmcf.graph.distances import Edges, dijkstra
-from qmcf.problem import Network, components_of
+from qmcf.network import Network, components_of
 from qmcf.proof.balance import balance_of, largest_by
 from qmcf.proof.certificate import score
 from qmcf.proof.reach import reach_of, tie_of

@@ -6,7 +6,7 @@ import numpy as np
 
 from qmcf._support.jit import Floats, inline_kernel, kernel
 from qmcf.exact.thresholds import GULF, STRAY_PRICES
-from qmcf.problem import Network
+from qmcf.network import Network
 
 
 class Scales(NamedTuple):

@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from qmcf.linalg.columns import Columns
-from qmcf.problem import Network
+from qmcf.network import Network
 
 if TYPE_CHECKING:
     from qmcf.linalg.cholesky.normal import NormalEquations

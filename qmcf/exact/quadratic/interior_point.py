@@ -15,7 +15,7 @@ from qmcf.exact.quadratic.equations import Equations
 from qmcf.exact.quadratic.newton import polish, typical_curvature
 from qmcf.flows.tidying import drained
 from qmcf.method import Began, Candidate, Doubt, Point, Progress, Start, Steps
-from qmcf.problem import Network
+from qmcf.network import Network
 from qmcf.proof.certificate import dual_value
 
 if TYPE_CHECKING:

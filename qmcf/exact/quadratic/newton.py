@@ -18,7 +18,7 @@ from qmcf.exact.quadratic import newton_kernels as kernels
 from qmcf.exact.quadratic.equations import Equations
 from qmcf.flows.tidying import drained
 from qmcf.method import Candidate, Doubt, Point, Progress, Start, Step, Steps
-from qmcf.problem import Network
+from qmcf.network import Network
 from qmcf.proof.balance import excess_of
 from qmcf.proof.certificate import score
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qmcf._support.jit import Bools, Floats, Ints, inline_kernel, kernel, vector_kernel
-from qmcf.problem import Network
+from qmcf.network import Network
 from qmcf.proof.certificate import dual_value
 
 

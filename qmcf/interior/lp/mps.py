@@ -1,5 +1,7 @@
 """Reading an MPS file. What is not understood is refused with its line; what is left out gets a note."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Container, Iterator
 
@@ -28,9 +30,19 @@ BOUNDS: dict[str, dict[str, float | None]] = {
 
 
 def read_mps(path: PathLike, *, maximise: bool | None = None) -> LinearProgram:
-    """Read fixed or free MPS, gzipped or not, whatever the file is called.
+    """Read a linear program in fixed or free MPS format.
 
-    `maximise` overrides the file's sense. The program's `notes` say what was assumed or left out.
+    Parameters
+    ----------
+    path : str or Path
+        The file, gzipped or not, whatever it is called.
+    maximise : bool, optional
+        Overrides the file's sense.
+
+    Returns
+    -------
+    LinearProgram
+        Its `notes` say what was assumed or left out.
     """
     try:
         text = read_text(path)[0]

@@ -1,5 +1,7 @@
 """A linear program, and the score of a primal-dual pair in its own units."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -17,10 +19,28 @@ ROUNDING = 1e-13
 
 
 class LinearProgram:
-    """Minimise cost.x + constant subject to row_lower <= matrix x <= row_upper, lower <= x <= upper.
+    """Minimise `cost @ x + constant`, with `row_lower <= matrix @ x <= row_upper` and `lower <= x <= upper`.
 
-    `matrix` is a SciPy or dense matrix. A number stands for a vector, and any bound may be infinite.
-    The names label results, and `notes` say what a reader assumed.
+    A number stands for a vector, and any bound may be infinite. Each parameter is also an attribute.
+
+    Parameters
+    ----------
+    matrix : array_like or sparse array
+        A row for each constraint, and a column for each variable.
+    cost : array_like
+        For each variable.
+    row_lower, row_upper : array_like
+        The bounds on each row.
+    lower, upper : array_like
+        The bounds on each variable.
+    constant : float
+        It is added to the objective.
+    maximise : bool
+        Whether to maximise instead.
+    row_names, column_names : sequence of str
+        They label the results.
+    notes : sequence of str
+        What a reader assumed.
     """
 
     row_names: tuple[str, ...] = ()

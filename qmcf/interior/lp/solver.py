@@ -1,5 +1,7 @@
 """Linear programs through the interior-point loop."""
 
+from __future__ import annotations
+
 import math
 import os
 from dataclasses import dataclass, field
@@ -31,10 +33,32 @@ PATIENCE = 30  # iterations without progress, after which a run has stalled
 
 @dataclass(frozen=True, eq=False)
 class LinearSolution:
-    """The answer of `solve_lp`, in the program's own units.
+    """What `solve_lp` returns, in the program's own units.
 
-    `objective` is NaN unless x is feasible, and `lower_bound` is -inf unless y is dual feasible. For a
-    maximisation the dual bound, under the same name, lies above the objective; the gap keeps its sign.
+    Attributes
+    ----------
+    status : Status
+        "optimal" means that x and y are feasible to 1e-7 in the program as given, and the gap within `tol`.
+    objective : float
+        It is NaN unless x is feasible.
+    lower_bound : float
+        The dual bound; infinite unless y is dual feasible. For a maximisation it lies above the objective.
+    gap : float
+        Their relative difference, which is positive in either sense.
+    iterations : int
+        How many ran.
+    seconds : float
+        Of the solve, without reading the file.
+    factor_nnz : int
+        The nonzeros of the sparse Cholesky factor, with its diagonal.
+    x : numpy.ndarray
+        The variables.
+    y : numpy.ndarray
+        The rate at which the optimum changes with each row's bound.
+    ray : numpy.ndarray or None
+        If unbounded, a direction of endless gain. If infeasible, Farkas's multipliers for the rows.
+    notes : tuple of str
+        What the reader of the program's file assumed or left out.
     """
 
     status: Status
@@ -43,16 +67,11 @@ class LinearSolution:
     gap: float
     iterations: int
     seconds: float
-    """Of the solve, without reading the file."""
     factor_nnz: int
-    """Nonzeros of the sparse Cholesky factor, with its diagonal."""
     x: Floats = field(repr=False)
     y: Floats = field(repr=False)
-    """The rate at which the optimum changes with each row's bound."""
     ray: Floats | None = field(default=None, repr=False)
-    """If unbounded, a direction of endless gain. If infeasible, Farkas's multipliers for the rows."""
     notes: tuple[str, ...] = ()
-    """What the reader of the program's file assumed or left out."""
 
 
 @held(SHORT_SOLVE)
@@ -64,9 +83,31 @@ def solve_lp(
     *,
     ordering: str = "mmd",
 ) -> LinearSolution:
-    """Solve a linear program, or the one in an MPS file, under the ordering "mmd", "rcm" or "natural".
+    """Solve a linear program by the interior-point method.
 
-    `optimal` means that x and y are feasible to 1e-7 in the program as given, and that |gap| <= tol.
+    Parameters
+    ----------
+    program : LinearProgram, str or Path
+        The program, or its MPS file.
+    tol : float
+        The relative gap to reach.
+    max_iter : int, optional
+        The most iterations.
+    time_limit : float, optional
+        The most seconds.
+    ordering : {"mmd", "rcm", "natural"}
+        The order in which Cholesky eliminates the rows.
+
+    Returns
+    -------
+    LinearSolution
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> program = qmcf.interior.LinearProgram([[1, 2], [3, 1]], [1, 1], row_upper=[4, 7], maximise=True)
+    >>> qmcf.interior.solve_lp(program).x.round(5)
+    array([2., 1.])
     """
     check_ordering(ordering)
     if not 0 < check_number("tol", tol) < math.inf:

@@ -1,5 +1,7 @@
 """Convergence plots."""
 
+from __future__ import annotations
+
 import sys
 import threading
 from collections.abc import Callable
@@ -50,9 +52,29 @@ def relative_error(values: Any, optimum: float) -> Any:
 def plot_convergence(
     run: Solution | Ascent, optimum: float | None = None, axes: Any = None, **line: Any
 ) -> Any:
-    """Draw the error of the best L against iterations, and give the axes.
+    """Draw the error of a run's best lower bound against its iterations.
 
-    A `Solution` is measured against its own objective, unless the optimum is given.
+    Parameters
+    ----------
+    run : Solution or Ascent
+        What to draw.
+    optimum : float, optional
+        An `Ascent` needs it. A `Solution` is otherwise measured against its own objective.
+    axes : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+    **line
+        They go to `axes.plot`, such as `label` and `color`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> axes = qmcf.lab.plot_convergence(qmcf.solve(qmcf.netgen(), "rnm", tol=1e-6))
+    >>> axes.lines[0].get_label()
+    'rnm'
     """
     if optimum is None and not isinstance(run, Solution):
         raise InputError("an Ascent has no upper bound to measure against: give the optimum")
@@ -63,7 +85,7 @@ def plot_convergence(
         optimum = run.objective if optimum is None else optimum
     history: History = run.history
     if optimum is not None and np.isfinite(optimum) and len(history):
-        marker = "o" if len(history) < 60 else ""
+        marker = "o" if np.isfinite(history.best).sum() < 60 else ""  # simplex has no bound until it ends
         axes.plot(history.iteration, relative_error(history.best, optimum), **{"marker": marker} | line)
     axes.set(yscale="log", xlabel="iterations", ylabel="relative error of the best lower bound")
     return axes

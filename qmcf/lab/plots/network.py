@@ -1,7 +1,9 @@
 """A network drawn with its flows and potentials, or summarised if it is too large to draw."""
 
+from __future__ import annotations
+
 from collections import Counter
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -31,14 +33,39 @@ def draw_network(
     *,
     flow: ArrayLike | None = None,
     potential: ArrayLike | None = None,
+    notes: Sequence[str] | None = None,
 ) -> Any:
-    """Draw a problem, or a solution's flows, saturated arcs, potentials, cut or cycle. Give the axes.
+    """Draw a network, with a solution's flows, full arcs, potentials, cut or cycle.
 
-    `positions` has a point for each node, in order or by label. `flow` and `potential` draw any iterate,
-    with rings around the nodes that are off balance. A large network gets a summary, unless it has positions.
+    Parameters
+    ----------
+    subject : Problem or Solution
+        With over 150 nodes or 600 arcs it gets a summary, unless it has positions.
+    positions : array_like or dict, optional
+        A point for each node, in order or by label.
+    axes : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+    flow, potential : array_like, optional
+        Any iterate to draw instead, with rings around the nodes that are off balance.
+    notes : sequence of str, optional
+        A further line under each arc's flow and capacity, such as its cost. Up to 24 arcs are labelled.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> s = qmcf.solve(qmcf.Problem([0], [1], [2, -2], cost=3, upper=5))
+    >>> axes = qmcf.lab.draw_network(s, positions=[(0, 0), (1, 0)], notes=["3 a unit"])
+    >>> axes.texts[0].get_text().splitlines()
+    ['2 / 5', '3 a unit']
     """
     problem = subject.problem if isinstance(subject, Solution) else subject
     network_of(problem)
+    if notes is not None and (isinstance(notes, str) or len(notes) != problem.arcs):
+        raise InputError(f"notes needs a text for each of the {problem.arcs:,} arcs")
     cut, marked = np.zeros(problem.nodes, bool), np.zeros(problem.arcs, bool)
     if isinstance(subject, Solution):
         if subject.cut is not None:
@@ -57,7 +84,7 @@ def draw_network(
         return axes
     points = layout(problem, positions)
     mark = "crosses the cut" if cut.any() else "on the cycle"
-    keys = _draw_arcs(axes, problem, points, flows, marked, mark)
+    keys = _draw_arcs(axes, problem, points, flows, marked, mark, notes=() if notes is None else list(notes))
     _frame(axes, keys + _draw_nodes(axes, problem, points, flows, prices, cut))
     return axes
 
@@ -66,8 +93,8 @@ def draw_imbalance(axes: Any, problem: Problem, points: Floats | None, flow: Flo
     """Colour for the imbalance alone, on a scale that ends at `most`. With no points, a bar for each node."""
     excess = excess_of(network_of(problem), flow)
     if points is None:
-        ordered, places = np.sort(excess)[::-1], np.arange(problem.nodes + 1)
-        for shade, side in ((BLUE, np.maximum), (VERMILION, np.minimum)):
+        ordered, places = np.sort(-excess), np.arange(problem.nodes + 1)  # the subgradient
+        for shade, side in ((BLUE, np.minimum), (VERMILION, np.maximum)):
             axes.stairs(side(ordered, 0), places, fill=True, color=shade)
         axes.axhline(0, color=GREY, linewidth=1)
         axes.set_ylim(-1.05 * most, 1.05 * most)
@@ -143,6 +170,7 @@ def _draw_arcs(
     marked: Bools,
     mark: str,
     muted: bool = False,
+    notes: Sequence[str] = (),
 ) -> list[Any]:
     from matplotlib.collections import LineCollection
 
@@ -171,7 +199,7 @@ def _draw_arcs(
     for j in range(problem.arcs if problem.arcs <= LABELLED_ARCS else 0):
         capacity = _short(problem.upper[j])
         text = f"≤ {capacity}" if flow is None else f"{_short(amount[j])} / {capacity}"
-        text = "closed" if closed[j] else text
+        text = ("closed" if closed[j] else text) + (f"\n{as_text(notes[j])}" if notes else "")
         frame = {"color": "white", "pad": 1}
         axes.text(*curves[j, 8], text, fontsize=8, ha="center", va="center", bbox=frame, zorder=3)
     keys = [_key(names[k], shades[k], linewidth=2) for k in np.unique(kind)]
@@ -227,6 +255,10 @@ def _draw_nodes(
         supply = f" ({_short(problem.supply[v], '+')})" if problem.supply[v] else ""
         frame = {"color": "white", "alpha": 0.7, "pad": 0.5}
         _label_node(axes, points[v], as_text(problem.node_labels[v]) + supply, rise=12, bbox=frame)
+        if potential is not None and problem.nodes <= LABELLED_DISCS:
+            _label_node(
+                axes, points[v], f"price {_short(potential[v] + 0.0)}", rise=-20, bbox=frame, fontsize=8
+            )
     return keys
 
 

@@ -3,6 +3,8 @@
 A table of costs has one row per problem and one column per solver. A failure is inf or NaN.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,9 +17,17 @@ _DASHES = ("-", "--", "-.", ":")
 
 
 def performance_ratios(costs: Any) -> Any:
-    """Each cost over the least in its row, as a DataFrame. A failure's ratio is inf.
+    """Each cost over the least on its problem.
 
-    `costs` is a DataFrame, or anything that makes one, such as a dict from solver to costs.
+    Parameters
+    ----------
+    costs : DataFrame or dict
+        A row for each problem, and a column for each solver. Infinity or NaN marks a failure.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A failure's ratio is infinite.
     """
     pandas = require("pandas", "lab")
     try:
@@ -42,10 +52,24 @@ def performance_ratios(costs: Any) -> Any:
 
 
 def performance_profile(costs: Any) -> Any:
-    """The share of problems that each solver finishes within a factor of the best.
+    """Dolan and Moré's profile: the share of problems that each solver finishes within a factor of the best.
 
-    The index holds 1 and every factor at which a curve steps. So the first row is each solver's share
-    of wins, and the last its share of successes. A problem that nobody solves counts against everybody.
+    Parameters
+    ----------
+    costs : DataFrame or dict
+        As in `performance_ratios`. A problem that nobody solves counts against everybody.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Its index holds 1 and every factor at which a curve steps. So the first row is each solver's share of
+        wins, and the last its share of successes.
+
+    Examples
+    --------
+    >>> import qmcf
+    >>> qmcf.lab.performance_profile({"mine": [1, 6], "yours": [2, 2]}).mine.to_dict()
+    {1.0: 0.5, 2.0: 0.5, 3.0: 1.0}
     """
     ratios = performance_ratios(costs)
     ordered = np.sort(ratios.to_numpy(), axis=0)
@@ -64,7 +88,25 @@ def plot_profile(
     colours: Mapping[Any, str] | None = None,
     legend: bool = True,
 ) -> Any:
-    """Draw the performance profile and return its axes. `colours` overrides a solver's usual colour."""
+    """Draw a performance profile.
+
+    Parameters
+    ----------
+    costs : DataFrame or dict
+        As in `performance_ratios`.
+    axes : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+    measure : str
+        What the costs are, for the axis's label.
+    colours : dict, optional
+        Overrides a solver's usual colour.
+    legend : bool
+        Whether to draw one.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     profile = performance_profile(costs)
     if axes is None:
         axes = require("matplotlib.pyplot", "lab").subplots()[1]

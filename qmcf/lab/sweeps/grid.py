@@ -1,5 +1,7 @@
 """Run every instance with every setting of a grid, in parallel and cached, into one table."""
 
+from __future__ import annotations
+
 import contextlib
 import itertools
 import os
@@ -37,16 +39,41 @@ def sweep(
     client: Any = None,
     progress: bool = True,
 ) -> Any:
-    """Call `run(problem, **setting)` for each instance and each setting, and return a pandas DataFrame.
+    """Call `run(problem, **setting)` for each instance and each setting, in parallel and with a cache.
 
-    An instance is a `Problem`, a Netgen name or a file; a dict of them gives their names. `grid` maps each
-    parameter to its values, and a list of grids joins theirs. `run` is `qmcf.solve` unless given. It returns
-    a dict (one row), a list of dicts or a DataFrame (several), a `Solution` or an `Ascent`.
+    Parameters
+    ----------
+    instances : one instance, a list or a dict of them
+        Each is a `Problem`, a Netgen name or a file. A dict gives their names.
+    grid : dict or list of dicts, optional
+        From each parameter to its values. A list of grids joins theirs.
+    run : callable, optional
+        By default `qmcf.solve`. It returns a dict (one row), a list of dicts or a DataFrame (several), a
+        `Solution` or an `Ascent`.
+    cache : str, Path or None
+        The folder that keeps each finished run. It serves again while the instance, the setting and the code
+        stay the same.
+    workers : int, optional
+        The processes, by default one for each core. With 0 the runs stay in this one.
+    client : distributed.Client, optional
+        A Dask cluster to run on instead.
+    progress : bool
+        Whether a long sweep shows a bar.
 
-    A finished run is kept in the folder `cache`, and serves again while the instance, the setting and the
-    code stay the same. A failed run has its message in the column `error`, and is tried again next time.
+    Returns
+    -------
+    pandas.DataFrame
+        With the instance, the setting and the results. A failed run has its message in the column `error`,
+        and is tried again next time.
 
-    Runs go to `workers` processes (default: one for each core; 0 stays in this one), or to a Dask `client`.
+    Examples
+    --------
+    >>> import qmcf
+    >>> table = qmcf.lab.sweep(qmcf.netgen(), {"method": ["auto", "rnm"]}, cache=None, workers=0)
+    >>> table[["method", "status"]]
+      method   status
+    0   auto  optimal
+    1    rnm  optimal
     """
     pandas = require("pandas", "lab")
     run = _solve if run is None else run
@@ -98,7 +125,18 @@ def sweep(
 
 
 def read_sweeps(cache: PathLike = DEFAULT_CACHE) -> Any:
-    """Every run in a cache as one DataFrame, also those of older code: the columns `qmcf` and `code` tell."""
+    """Every run in a sweep's cache, also those of older code.
+
+    Parameters
+    ----------
+    cache : str or Path
+        The folder.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Its columns `qmcf` and `code` tell which version made each row.
+    """
     store = Cache(cache)
     if not store.folder.is_dir():
         raise InputError(f"there is no folder {cache}")

@@ -1,5 +1,7 @@
 """What the pattern alone says of a Cholesky factor: its elimination tree, size and supernodes."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,7 +72,29 @@ def analyse(matrix: Any, ordering: str | Ints = "mmd") -> Elimination:
 
 
 def factor_size(matrix: Any, ordering: str | Ints = "natural") -> int:
-    """The nonzeros of the Cholesky factor, with its diagonal, counted without factoring."""
+    """The nonzeros of the Cholesky factor, with its diagonal, counted without factoring.
+
+    Parameters
+    ----------
+    matrix : array_like or sparse array
+        Square and symmetric. Only the places of its nonzeros count.
+    ordering : {"natural", "mmd", "rcm"} or array_like
+        The order of the rows: as given, by minimum degree, by Reverse Cuthill-McKee, or a permutation.
+
+    Returns
+    -------
+    int
+
+    Examples
+    --------
+    A hub that is eliminated first joins all the other nodes.
+
+    >>> import numpy as np, qmcf
+    >>> star = np.eye(10)
+    >>> star[0, :] = star[:, 0] = 1
+    >>> qmcf.linalg.factor_size(star), qmcf.linalg.factor_size(star, "mmd")
+    (55, 19)
+    """
     return analyse(matrix, ordering).nnz
 
 

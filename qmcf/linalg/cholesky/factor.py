@@ -5,6 +5,8 @@ on earlier ones, and `solve` gives its unknown the value 0 (Wright, "Modified Ch
 in interior-point algorithms for linear programming").
 """
 
+from __future__ import annotations
+
 import ctypes
 from typing import Any, NamedTuple
 
@@ -153,7 +155,26 @@ class SparseCholesky:
 
 
 def sparse_cholesky(matrix: Any, ordering: str | Ints = "mmd") -> SparseCholesky:
-    """Factor a symmetric positive semidefinite matrix under "mmd", "rcm", "natural" or a permutation."""
+    """Factor a symmetric positive semidefinite matrix.
+
+    Parameters
+    ----------
+    matrix : array_like or sparse array
+        Both its triangles.
+    ordering : {"natural", "mmd", "rcm"} or array_like
+        The order of the rows: as given, by minimum degree, by Reverse Cuthill-McKee, or a permutation.
+
+    Returns
+    -------
+    SparseCholesky
+        Its `solve(rhs)` gives a solution if there is one, and `nnz` counts the factor's nonzeros.
+
+    Examples
+    --------
+    >>> import numpy as np, qmcf
+    >>> qmcf.linalg.sparse_cholesky(np.array([[4, 2], [2, 3]])).solve([8, 8]).round(6)
+    array([1., 2.])
+    """
     from scipy import sparse
 
     factor = SparseCholesky(analyse(matrix, ordering))

@@ -6,6 +6,8 @@ An ordering lists the old index of each new row: the reordered matrix is `M[orde
 Every function takes a `Graph`, or a square matrix (SciPy or dense) of which only the pattern counts.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -31,7 +33,7 @@ class Graph(NamedTuple):
         return len(self.indptr) - 1
 
     @staticmethod
-    def of(matrix: Any) -> "Graph":
+    def of(matrix: Any) -> Graph:
         """The graph with an edge {i, j} wherever entry (i, j) or (j, i) is nonzero."""
         if isinstance(matrix, Graph):
             return matrix
@@ -45,7 +47,7 @@ class Graph(NamedTuple):
         with_diagonal = Graph(pattern.indptr.astype(np.int32), pattern.indices.astype(np.int32))
         return with_diagonal.induced(np.arange(shape[0]))
 
-    def induced(self, nodes: Ints) -> "Graph":
+    def induced(self, nodes: Ints) -> Graph:
         """The subgraph on `nodes`, numbered in that order."""
         label = np.full(self.size, -1, np.int32)
         label[nodes] = np.arange(len(nodes))
@@ -55,7 +57,20 @@ class Graph(NamedTuple):
 
 
 def level_structure(matrix: Any, root: int) -> list[Ints]:
-    """The nodes of the root's component, grouped by their distance from the root."""
+    """Group the nodes of a matrix's graph by their distance from a root.
+
+    Parameters
+    ----------
+    matrix : array_like or sparse array
+        Square and symmetric. Only the places of its nonzeros count.
+    root : int
+        A row. Only its component is listed.
+
+    Returns
+    -------
+    list of numpy.ndarray
+        The rows at each distance, from 0.
+    """
     graph = Graph.of(matrix)
     queue, ends = np.empty(graph.size, np.int32), np.empty(graph.size, np.int32)
     depth = _sweep(*graph, _node(graph, root), np.zeros(graph.size, np.bool_), queue, 0, ends)
@@ -63,10 +78,21 @@ def level_structure(matrix: Any, root: int) -> list[Ints]:
 
 
 def pseudo_peripheral_node(matrix: Any, start: int = 0) -> int:
-    """A node of nearly the largest eccentricity in the component of `start`.
+    """A node of a matrix's graph that is nearly as far as possible from some other.
 
     George and Liu, "An implementation of a pseudoperipheral node finder": move to a node of least
     degree in the last level, for as long as that deepens the level structure.
+
+    Parameters
+    ----------
+    matrix : array_like or sparse array
+        Square and symmetric. Only the places of its nonzeros count.
+    start : int
+        The row to search from, within its component.
+
+    Returns
+    -------
+    int
     """
     graph = Graph.of(matrix)
     queue, ends = np.empty(graph.size, np.int32), np.empty(graph.size, np.int32)
@@ -75,7 +101,18 @@ def pseudo_peripheral_node(matrix: Any, start: int = 0) -> int:
 
 
 def cuthill_mckee(matrix: Any) -> Ints:
-    """Number each component level by level from a pseudo-peripheral node, neighbours by rising degree."""
+    """Number each component level by level from a pseudo-peripheral node, neighbours by rising degree.
+
+    Parameters
+    ----------
+    matrix : array_like or sparse array
+        Square and symmetric. Only the places of its nonzeros count.
+
+    Returns
+    -------
+    numpy.ndarray
+        The rows in their new order.
+    """
     graph = Graph.of(matrix)
     order = np.empty(graph.size, np.int32)
     _cuthill_mckee(*graph, np.zeros(graph.size, np.bool_), order, np.empty_like(order))
@@ -83,12 +120,41 @@ def cuthill_mckee(matrix: Any) -> Ints:
 
 
 def reverse_cuthill_mckee(matrix: Any) -> Ints:
-    """Cuthill-McKee backwards: the same bandwidth, and an envelope that is never larger."""
+    """Cuthill-McKee backwards: the same bandwidth, and an envelope that is never larger.
+
+    Parameters
+    ----------
+    matrix : array_like or sparse array
+        Square and symmetric. Only the places of its nonzeros count.
+
+    Returns
+    -------
+    numpy.ndarray
+        The rows in their new order.
+
+    Examples
+    --------
+    >>> import numpy as np, qmcf
+    >>> ring = np.roll(np.eye(8), 1, axis=0) + np.roll(np.eye(8), -1, axis=0)
+    >>> qmcf.linalg.bandwidth(ring), qmcf.linalg.bandwidth(ring, qmcf.linalg.reverse_cuthill_mckee(ring))
+    (7, 2)
+    """
     return cuthill_mckee(matrix)[::-1].copy()
 
 
 def minimum_degree(matrix: Any) -> Ints:
-    """Liu's multiple minimum degree, from SuperLU."""
+    """Liu's multiple minimum degree ordering, from SuperLU, which keeps the Cholesky factor sparse.
+
+    Parameters
+    ----------
+    matrix : array_like or sparse array
+        Square and symmetric. Only the places of its nonzeros count.
+
+    Returns
+    -------
+    numpy.ndarray
+        The rows in their new order.
+    """
     from qmcf.linalg.cholesky import superlu
 
     rest, others, hubs = without_hubs(Graph.of(matrix))
@@ -134,12 +200,36 @@ def permutation(graph: Graph, ordering: str | Ints) -> Ints:
 
 
 def bandwidth(matrix: Any, ordering: str | Ints = "natural") -> int:
-    """The largest distance of a nonzero from the diagonal."""
+    """The largest distance of a nonzero from the diagonal.
+
+    Parameters
+    ----------
+    matrix : array_like or sparse array
+        Square and symmetric. Only the places of its nonzeros count.
+    ordering : {"natural", "mmd", "rcm"} or array_like
+        The order of the rows: as given, by minimum degree, by Reverse Cuthill-McKee, or a permutation.
+
+    Returns
+    -------
+    int
+    """
     return int(_row_widths(matrix, ordering).max(initial=0))
 
 
 def envelope(matrix: Any, ordering: str | Ints = "natural") -> int:
-    """The number of places from each row's first nonzero up to, but without, the diagonal."""
+    """The number of places from each row's first nonzero up to, but without, the diagonal.
+
+    Parameters
+    ----------
+    matrix : array_like or sparse array
+        Square and symmetric. Only the places of its nonzeros count.
+    ordering : {"natural", "mmd", "rcm"} or array_like
+        The order of the rows: as given, by minimum degree, by Reverse Cuthill-McKee, or a permutation.
+
+    Returns
+    -------
+    int
+    """
     return int(_row_widths(matrix, ordering).sum())
 
 

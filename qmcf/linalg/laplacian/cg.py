@@ -3,6 +3,8 @@
 The solver turns to Hestenes and Stiefel's method where a Cholesky factor would fill in too much.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np
@@ -19,23 +21,40 @@ _EPSILON = float(np.finfo(float).eps)
 
 
 class LaplacianCG:
-    """Solves (E diag(weight) Eᵀ + diag(shift)) x = rhs, where E is a graph's incidence matrix.
+    """Conjugate gradients for `(E diag(weight) Eᵀ + diag(shift)) x = rhs`, with a graph's incidence matrix E.
 
-    The graph may have loops, parallel arcs and several components. On a component with no shift the
-    matrix is singular: the right-hand side's excess there is spread over the nodes by weighted degree
-    and dropped, and the same weighted mean of x is zero.
+    On a component with no shift the matrix is singular. The right-hand side's excess there is spread over the
+    nodes by weighted degree and dropped, and the same weighted mean of x is zero.
 
-    `preconditioner` is "diagonal", "tree", "sampled", "ic", "approx-chol", a function from a
-    `Laplacian` to `apply(residual, out)`, or "auto". That starts with "tree", the fastest on
-    well-connected graphs, and moves for good to "sampled", the fastest on roads and grids, once a
-    solve is slow.
+    Parameters
+    ----------
+    nodes : int
+        How many there are.
+    tail, head : array_like of int
+        Each arc's ends. Loops, parallel arcs and several components are allowed.
+    preconditioner : str or callable
+        "diagonal", "tree", "sampled", "ic", "approx-chol", a function from a `Laplacian` to
+        `apply(residual, out)`, or "auto". That starts with "tree", the fastest on well-connected graphs, and
+        moves for good to "sampled", the fastest on roads and grids, once a solve is slow. The attribute of
+        this name is the one in use.
 
-    Attributes:
-        preconditioner: the one in use.
-        iterations: the total over all solves.
-        converged: whether the last solve's recurrence for the residual met its tolerance.
-        residual: the last solve's ‖rhs - matrix @ x‖ / ‖rhs‖, recomputed. It can exceed the tolerance
-            by what rounding x costs: about 1e-16 of the largest weight times the largest |x|.
+    Attributes
+    ----------
+    iterations : int
+        The total over all solves.
+    converged : bool
+        Whether the last solve's recurrence for the residual met its tolerance.
+    residual : float
+        The last solve's `‖rhs - matrix @ x‖ / ‖rhs‖`, recomputed. It can exceed the tolerance by what
+        rounding x costs: about 1e-16 of the largest weight times the largest entry of x.
+
+    Examples
+    --------
+    >>> import numpy as np, qmcf
+    >>> chain = qmcf.linalg.LaplacianCG(3, tail=[0, 1], head=[1, 2])
+    >>> chain.factor(weight=[1, 0.5])
+    >>> np.diff(chain.solve([-1, 0, 1])).round(6)
+    array([1., 2.])
     """
 
     def __init__(
@@ -71,7 +90,13 @@ class LaplacianCG:
         self.residual = np.nan
 
     def factor(self, weight: ArrayLike, shift: ArrayLike = 0.0) -> None:
-        """Set each arc's weight and each node's shift, all finite and ≥ 0, and build the preconditioner."""
+        """Set the matrix, and build its preconditioner.
+
+        Parameters
+        ----------
+        weight, shift : float or array_like
+            For each arc, and for each node. All are finite and at least 0.
+        """
         checkpoint()
         weight = _weights("weight", weight, self._edge.size)
         shift = _weights("shift", shift, self.nodes)
@@ -96,7 +121,21 @@ class LaplacianCG:
         self._apply = (PRECONDITIONERS[chosen] if isinstance(chosen, str) else chosen)(system)
 
     def solve(self, rhs: ArrayLike, tol: float = 1e-8, max_iter: int = 1000) -> Floats:
-        """Iterate until the residual's 2-norm is within `tol` of the right-hand side's, and return x."""
+        """Solve with the matrix that `factor` set.
+
+        Parameters
+        ----------
+        rhs : array_like
+            A number for each node.
+        tol : float
+            The length of the residual to reach, as a share of that of `rhs`.
+        max_iter : int
+            The most iterations.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
         if (system := self._system) is None:
             raise InputError("call factor(weight, shift) before solve")
         rhs = finite_vector("rhs", rhs, self.nodes)

@@ -3,6 +3,8 @@
 Each takes a `Laplacian` and returns a function `apply(residual, out)`.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -17,7 +19,17 @@ Apply = Callable[[Floats, Floats], None]
 
 
 class Laplacian(NamedTuple):
-    """A simple graph's Laplacian plus diag(shift). `diagonal` is the whole matrix's diagonal."""
+    """A simple graph's Laplacian plus diag(shift), as a preconditioner for `LaplacianCG` gets it.
+
+    Attributes
+    ----------
+    tail, head, weight : numpy.ndarray
+        Each edge's two ends, and its positive weight.
+    shift : numpy.ndarray
+        What is added to each node's diagonal entry.
+    diagonal : numpy.ndarray
+        The whole matrix's diagonal.
+    """
 
     tail: Ints
     head: Ints

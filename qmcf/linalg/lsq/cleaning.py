@@ -1,5 +1,7 @@
 """A least-squares problem checked and cleaned, as in section 2.1 of Gould and Scott."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,9 +29,20 @@ class Cleaned(NamedTuple):
 def clean(A: Any, b: ArrayLike | None = None, *, transpose: bool = True) -> Cleaned:
     """Sum duplicate entries, and remove explicit zeros, null rows and null columns.
 
-    What is then wider than tall is transposed, unless `transpose` is false. That makes a test problem
-    of any matrix, and is a different problem. `b` has one entry per row after any transposition, before
-    any removal; the default is all ones.
+    Parameters
+    ----------
+    A : array_like or sparse array
+        The matrix.
+    b : array_like, optional
+        One entry for each row after any transposition, before any removal. The default is all ones.
+    transpose : bool
+        Whether to transpose what is then wider than tall. That makes a test problem of any matrix, and is a
+        different problem.
+
+    Returns
+    -------
+    Cleaned
+        The tuple of `A`, `b`, the `rows` and `columns` that remain, and whether it was `transposed`.
     """
     A = sparse_matrix("A", A)
     rows, columns = np.flatnonzero(np.diff(A.indptr)), np.flatnonzero(np.bincount(A.indices))

@@ -4,6 +4,8 @@ The methods are those of Gould and Scott, "The state-of-the-art of preconditione
 least-squares problems".
 """
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -48,11 +50,23 @@ _COUNTS = {"lsize": 0, "rsize": 0, "levels": 0, "fill": 0, "local_size": 0, "swe
 
 @dataclass(frozen=True)
 class LeastSquaresResult:
-    """The best x found. The norms of r = b - A x and of A'r are recomputed from it and the caller's data.
+    """What `least_squares` returns.
 
-    `status` is "converged", "iteration_limit", "time_limit", "memory_limit" or "stalled". `seconds`
-    includes `setup_seconds`. `details` holds what the set-up chose: `nnz` and `shift` of an incomplete
-    factor, or `sweeps` and `omega` of inner iterations.
+    Attributes
+    ----------
+    x : numpy.ndarray
+        The best point found.
+    status : str
+        "converged", "iteration_limit", "time_limit", "memory_limit" or "stalled".
+    iterations : int
+        How many ran.
+    residual_norm, gradient_norm : float
+        The lengths of r = b - A x and of Aᵀr, recomputed from x and the caller's data.
+    seconds, setup_seconds : float
+        The whole time, and the part of it before the first iteration.
+    details : dict
+        What the set-up chose: `nnz` and `shift` of an incomplete factor, or `sweeps` and `omega` of inner
+        iterations.
     """
 
     x: Floats = field(repr=False)
@@ -66,6 +80,7 @@ class LeastSquaresResult:
 
     @property
     def converged(self) -> bool:
+        """Whether a stopping rule was met."""
         return self.status == "converged"
 
 
@@ -84,25 +99,49 @@ def least_squares(
     restart: int = 1000,
     **options: Any,
 ) -> LeastSquaresResult:
-    """Minimise ‖b - A x‖ for a real matrix of any shape and rank.
+    """Minimise `‖b - A x‖` for a real matrix of any shape and rank.
 
-    | method                | preconditioner, default first                                       |
-    |-----------------------|---------------------------------------------------------------------|
-    | "lsmr", "lsqr"        | "ic", "none", "diagonal", "miqr", "rif", or an operator ≈ (AᵀA)⁻¹   |
-    | "ba-gmres"            | "nr-sor", "cimmino"                                                 |
-    | "gmres", "minres"     | "signed-ic", on the augmented system                                |
-    | "normal", "augmented" | "none": these are direct                                            |
+    Parameters
+    ----------
+    A : array_like or sparse array
+        The matrix.
+    b : array_like
+        A number for each of its rows.
+    method : str
+        "lsmr", "lsqr" or "ba-gmres"; "gmres" or "minres", on the augmented system; or the direct methods
+        "normal" and "augmented".
+    preconditioner : str or operator, optional
+        The first of each list is the default. For LSMR and LSQR: "ic", "none", "diagonal", "miqr", "rif", or
+        an operator near the inverse of AᵀA. For BA-GMRES: "nr-sor" or "cimmino". For GMRES and MINRES:
+        "signed-ic".
+    tol : float
+        With r = b - A x, it stops once `‖Aᵀr‖ / ‖r‖ ≤ tol ‖Aᵀb‖ / ‖b‖`: Gould and Scott's rule C2.
+    atol : float
+        It also stops once `‖r‖ ≤ atol`, their C1. To keep its meaning at any scale, that bound is at most
+        `atol ‖b‖` and at least 1e-6 of that.
+    max_iter : int or None
+        The most iterations.
+    time_limit : float, optional
+        In seconds, with the set-up. A direct factorisation, once begun, runs to its end.
+    memory_limit : float or None
+        In bytes, for a direct factorisation's estimated size or a stored Krylov basis.
+    local_size : int, optional
+        How many basis vectors LSMR or LSQR reorthogonalises against. The default is 0 with no or a diagonal
+        preconditioner, and 10 otherwise.
+    restart : int
+        The length of a GMRES cycle.
+    **options
+        The preconditioner's own, such as `lsize` and `rsize`.
 
-    With r = b - A x, every method stops once ‖r‖ ≤ atol (C1) or ‖Aᵀr‖ / ‖r‖ ≤ tol ‖Aᵀb‖ / ‖b‖ (C2).
-    So that C1 keeps its meaning at any scale, its bound is at most atol ‖b‖ and at least 1e-6 of that.
+    Returns
+    -------
+    LeastSquaresResult
 
-    Args:
-        time_limit: in seconds, with the set-up. A direct factorisation, once begun, runs to its end.
-        memory_limit: in bytes, for a direct factorisation's estimated size or a stored Krylov basis.
-        local_size: how many basis vectors LSMR or LSQR reorthogonalises against. The default is 0 with
-            no or a diagonal preconditioner, and 10 otherwise.
-        restart: the length of a GMRES cycle.
-        options: the preconditioner's own, such as `lsize` and `rsize`.
+    Examples
+    --------
+    >>> import qmcf
+    >>> qmcf.linalg.least_squares([[1, 0], [1, 1], [1, 2]], [6, 0, 0]).x.round(6)  # a line through 3 points
+    array([ 5., -3.])
     """
     began = clock()
     build = _builder(method, preconditioner, options)
@@ -147,10 +186,20 @@ def least_squares(
 
 
 def make_preconditioner(A: Any, name: str = "ic", **options: Any) -> Preconditioner:
-    """A preconditioner as a SciPy `LinearOperator` that approximates (AᵀA)⁻¹.
+    """Build a preconditioner for SciPy's own solvers.
 
-    `name` is "none", "diagonal", "ic", "miqr" or "rif". With "signed-ic" the operator approximates the
-    inverse of [[I, A], [Aᵀ, 0]] instead.
+    Parameters
+    ----------
+    A : array_like or sparse array
+        The least-squares problem's matrix.
+    name : {"none", "diagonal", "ic", "miqr", "rif", "signed-ic"}
+        All approximate the inverse of AᵀA, but the last, which is for `[[I, A], [Aᵀ, 0]]`.
+    **options
+        The preconditioner's own, such as `lsize` and `rsize`.
+
+    Returns
+    -------
+    Preconditioner
     """
     build = _chosen("preconditioner", name, PRECONDITIONERS | {"signed-ic": signed_ic})
     _check_options(build, name, options)

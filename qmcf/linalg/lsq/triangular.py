@@ -1,5 +1,7 @@
 """A preconditioner held as a scaled, permuted triangular factor."""
 
+from __future__ import annotations
+
 import copy
 from typing import Any
 
@@ -12,11 +14,22 @@ from qmcf.linalg.lsq.cleaning import compressed
 
 
 class Preconditioner(LinearOperator):
-    """The inverse of M = F diag(sign) Fᵀ, as a SciPy `LinearOperator`: the `M` of `cg` or `gmres`.
+    """The inverse of `M = F diag(sign) Fᵀ`, as a SciPy `LinearOperator`: the `M` of `cg` or `gmres`.
 
-    F is `strict + diag(diagonal)`, lower triangular, with row k moved to `order[k]` and then each row
-    divided by its `scale`. `nnz` counts F's entries, and `shift` is what was added to the scaled
-    matrix's diagonal to factor it.
+    `make_preconditioner` builds one. Its attribute `nnz` counts the entries of F.
+
+    Parameters
+    ----------
+    scale : numpy.ndarray
+        What each row of F is divided by, after it is moved.
+    order : numpy.ndarray
+        Row k of the triangle is moved to `order[k]`.
+    strict, diagonal : sparse array, numpy.ndarray
+        The lower triangle `strict + diag(diagonal)`, from which F is made.
+    sign : float or numpy.ndarray
+        +1 or -1, for each column.
+    shift : float
+        What was added to the scaled matrix's diagonal to factor it.
     """
 
     def __init__(
@@ -34,7 +47,13 @@ class Preconditioner(LinearOperator):
         self._root[order], self._middle[order] = 1 / pivot, sign / pivot**2
 
     def apply(self, residual: Floats, out: Floats) -> None:
-        """out = M⁻¹ residual, for contiguous float64 vectors."""
+        """Solve with M, without allocating.
+
+        Parameters
+        ----------
+        residual, out : numpy.ndarray
+            Contiguous float64 vectors. `out` becomes M⁻¹ `residual`.
+        """
         if not self.shape[:1] == residual.shape == out.shape:
             raise ValueError(f"expected two vectors of length {self.shape[0]}")
         if self.nnz == out.size:
@@ -50,10 +69,10 @@ class Preconditioner(LinearOperator):
         self.apply(x.ravel(), out)
         return out
 
-    def _adjoint(self) -> "Preconditioner":
+    def _adjoint(self) -> Preconditioner:
         return self
 
-    def definite(self) -> "Preconditioner":
+    def definite(self) -> Preconditioner:
         """The same with every sign positive, as MINRES needs."""
         twin = copy.copy(self)
         twin._middle = np.abs(self._middle)
