@@ -5,13 +5,11 @@ from functools import partial
 
 import jobs
 import numpy as np
-from families import FAMILIES
 from timing import best_times
 
 import qmcf
 
 LIMIT = 60  # seconds
-LARGER_TWINS = ("unwrapping 1024", "linear grid", "sparse random 2^18")  # of rows that are measured
 
 
 def measure(problem: qmcf.Problem) -> tuple[str, float, float]:
@@ -24,8 +22,8 @@ def measure(problem: qmcf.Problem) -> tuple[str, float, float]:
 
 
 def growth() -> None:
-    for name, make in (jobs.JOBS | FAMILIES).items():
-        if name not in LARGER_TWINS:
+    for name, make in jobs.JOBS.items():
+        if name not in ("unwrapping 1024", "linear grid"):
             _, small, large = (measure(make(scale)) for scale in (0.3, 1, 10))  # the first loads the kernels
             times = f"{small[1]:.2f} s to {large[1]:.1f} s ({large[1] / small[1]:.0f} times)"
             print(f"{name}: {times}, {small[2]:.0f} MB to {large[2]:.0f} MB, {large[0]}", flush=True)

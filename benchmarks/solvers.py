@@ -7,7 +7,6 @@ import argparse
 import importlib.util
 import multiprocessing
 import os
-import sys
 import time
 from collections.abc import Callable, Iterator
 from multiprocessing.connection import Connection
@@ -19,15 +18,13 @@ import numpy as np
 import pandas as pd
 from families import FAMILIES
 from matplotlib.figure import Figure
+from peers import PEERS, Answer
 
 import qmcf
 from qmcf._support.files import atomic_write
 from qmcf.flows.projection import reroute
 from qmcf.lab.style import styled
 from qmcf.problem import DATA, network_of
-
-sys.path.append(str(Path(__file__).resolve().parents[1] / "notebooks"))  # which share the peers' adapters
-from backstage.peers import PEERS, Answer
 
 GENERATED = jobs.JOBS | FAMILIES
 TOL = 1e-8
