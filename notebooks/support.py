@@ -12,9 +12,11 @@ import numpy as np
 import pandas as pd
 from IPython.display import Markdown, display
 from matplotlib.figure import Figure
+from scipy import stats
 
 import qmcf
 from qmcf._support.files import atomic_write
+from qmcf.dual.schemes import first_step
 from qmcf.lab import sweep, use_style
 from qmcf.lab.plots.convergence import reference_optimum as optimum_of  # noqa: F401
 from qmcf.lab.plots.convergence import relative_error  # noqa: F401
@@ -23,12 +25,15 @@ FULL = os.environ.get("QMCF_SCALE") == "full"
 HERE = Path(__file__).resolve().parent
 RECORDED = HERE / "recorded"
 HEADER = "# qmcf recorded table, version 1; rebuild with: "
-THIS_RUN, FULL_SIZE = "this run", "recorded at full size"
+THIS_RUN, ON_RECORD = "this run", "recorded"
+SEEDS = range(10)  # of a recorded study on random networks
+SMALL = "it is too small to judge"  # a doubt that a notebook states once, and not at each verdict
+USUALLY = 0.8  # of the seeds, or of the files: a claim that holds so often is reproduced
 
 use_style()
 
 
-def instance(given: Any, otherwise: qmcf.Problem) -> qmcf.Problem:
+def instance(given: Any, otherwise: qmcf.Problem | None = None) -> qmcf.Problem | None:
     """The reader's own network: a Netgen name, a DIMACS file, a pair of CSV files, or a `Problem`."""
     if given is None or isinstance(given, qmcf.Problem):
         return otherwise if given is None else given
@@ -36,6 +41,23 @@ def instance(given: Any, otherwise: qmcf.Problem) -> qmcf.Problem:
         return qmcf.read(*given)
     is_name = str(given).startswith("netgen-") and not Path(given).suffix
     return qmcf.netgen(given) if is_name else qmcf.read(given)
+
+
+def started(rule: qmcf.Rule, problem: qmcf.Problem, own: qmcf.Problem | None) -> qmcf.Rule:
+    """The paper's steps suit its own networks. On the reader's, the first step comes from the data."""
+    return rule.replace(alpha=first_step(rule, qmcf.Lagrangian(problem))) if problem is own else rule
+
+
+def unlike(problem: qmcf.Problem | None, least: float, most: float) -> str:
+    """Why a claim about networks with such a share of linear arcs is not about this one, if it is not."""
+    if problem is None or least <= (share := np.mean(problem.quadratic == 0)) <= most:
+        return ""
+    span = f"{least:.0%}" if least == most else f"{least:.0%} to {most:.0%}"
+    return f"the claim is about networks with {span} linear arcs, and yours has {share:.0%}"
+
+
+def elsewhere(own: qmcf.Problem | None) -> str:
+    return "" if own is None else "the claim is about the paper's random networks, and not about yours"
 
 
 def real_data(name: str = "") -> Path:
@@ -74,6 +96,24 @@ def study(problems: Any, run: Callable[..., Any], workers: int | None = 0, **gri
     return table.drop(columns=["error", "cached"])
 
 
+def each_seed(run: Callable[[int], Any]) -> Callable[[], pd.DataFrame]:
+    """For `recorded`: the table, or the row, that `run(seed)` gives, for all the seeds."""
+
+    def table(seed: int) -> pd.DataFrame:
+        found = run(seed)
+        return (found if isinstance(found, pd.DataFrame) else pd.DataFrame([found])).assign(seed=seed)
+
+    return lambda: pd.concat(map(table, SEEDS))
+
+
+def band(axes: Any, x: pd.Series, y: pd.Series, shade: Any, **line: Any) -> None:
+    """Shade the range of y over the seeds. With `line`, also draw its median."""
+    spread = y.groupby(x).agg(["min", "median", "max"])
+    axes.fill_between(spread.index, spread["min"], spread["max"], color=shade, alpha=0.18, lw=0)
+    if line:
+        axes.plot(spread["median"], color=shade, **line)
+
+
 def line_fit(x: Any, y: Any) -> tuple[float, float]:
     """The slope of the least-squares line, and the share R² of the variance that it explains."""
     x, y = np.asarray(x, float), np.asarray(y, float)
@@ -89,18 +129,19 @@ def show(figure: Figure, name: str) -> None:
         for kind in ("png", "pdf"):
             with atomic_write(Path(folder) / f"{name}.{kind}") as stream:
                 figure.savefig(stream, format=kind, dpi=130)
-    display(figure)
+    display(figure, metadata={"qmcf_figure": name})
     plt.close(figure)
 
 
 def recorded(name: str, make: Callable[[], pd.DataFrame] | None = None) -> pd.DataFrame:
-    """A full-size result.
+    """The result of a longer run.
 
     Under `make record`, it is first made again. Its name starts with its notebook's.
     """
     path = RECORDED / f"{name}.csv"
     if FULL and make and name in (os.environ.get("QMCF_TABLES") or name).split():
-        text = f"{HEADER}make record N={name[:2]}\n{make().to_csv(index=False, float_format='%.6g')}"
+        rows = make().to_csv(index=False, float_format="%.6g")
+        text = f"{HEADER}make record N={name.partition('-')[0]}\n{rows}"
         with atomic_write(path) as stream:
             stream.write(text.encode())
     with open(path, encoding="utf-8") as stream:
@@ -116,7 +157,7 @@ def published(name: str) -> pd.DataFrame:
 
 def side_by_side(summary: Callable[[Any], Any], live: Any, kept: Any, axis: int = 0) -> pd.DataFrame:
     """One summary of this run and of the recorded one, each under its label."""
-    tables = {THIS_RUN: live, FULL_SIZE: kept}
+    tables = {ON_RECORD: kept, THIS_RUN: live}
     return pd.concat({label: summary(t) for label, t in tables.items() if t is not None}, axis=axis)
 
 
@@ -125,32 +166,69 @@ class Finding(NamedTuple):
 
     text: str
     checks: Sequence[Any]
-    """The claim's parts, each true or false of the run."""
+    """Each is true or false of the run. The first is the claim itself, and the rest are its details."""
+    brief: str = ""
+    """Its numbers alone, for a cell of a table."""
     doubt: str = ""
-    """Why the run cannot decide, if it cannot: it was capped, it stalled, or it was smaller than the paper's.
-    """
+    """Why the run cannot decide, if it cannot: it was capped, it could be chance, or it is `SMALL`."""
 
     @property
     def word(self) -> str:
         if self.doubt:
             return "inconclusive"
-        return "reproduced" if all(self.checks) else "partly" if any(self.checks) else "not reproduced"
+        return "reproduced" if all(self.checks) else "partly" if self.checks[0] else "not reproduced"
+
+
+def over_seeds(numbers: pd.DataFrame, judge: Callable[[Any], Finding]) -> Finding:
+    """What `judge` finds on each seed's row of numbers. One lucky seed does not make a claim partly true."""
+    checks = np.array([judge(row).checks for _, row in numbers.iterrows()], bool)
+    holds, whole, median = checks[:, 0].sum(), checks.all(axis=1).sum(), judge(numbers.median())
+    count, details = f"{holds} of {len(checks)} seeds", f", and all of it on {whole}" * int(whole < holds)
+    text = f"{'Its main part' if details else 'It'} holds on {count}{details}. Their medians: {median.text}"
+    brief = "; ".join(filter(None, [count, details.removeprefix(", and "), median.brief]))
+    return Finding(text, [holds > 1, whole >= USUALLY * len(checks)], brief)
+
+
+def by_chance(won: int, lost: int) -> str:
+    """The doubt about a split that a fair coin would give, or exceed, more than once in twenty times."""
+    is_clear = stats.binom.cdf(min(won, lost), won + lost, 0.5) < 0.05
+    return "" if is_clear else f"a split of {won} to {lost} could be chance"
+
+
+def entry(
+    item: str, claim: str, paper: str, live: Finding | None, kept: Finding | None = None, timed: bool = False
+) -> dict[str, Any]:
+    """A verdict as it travels in an output's metadata, for the tests and for `docs/reproduction.md`."""
+    runs = {
+        label: {"ours": found.brief, "verdict": found.word, "checks": list(map(bool, found.checks))}
+        for label, found in ((THIS_RUN, live), (ON_RECORD, kept))
+        if found is not None
+    }
+    return {"item": item, "claim": claim, "paper": paper, "timed": timed} | runs
 
 
 def verdict(
-    item: str, claim: str, paper: str, live: Finding | None, kept: Finding | None = None, timed: bool = False
+    item: str,
+    claim: str,
+    paper: str,
+    live: Finding | None,
+    kept: Finding | None = None,
+    timed: bool = False,
+    aside: str = "",
 ) -> None:
-    """Display what this run finds, and beside it the recorded run. `timed` says that it rests on a clock.
+    """Display what the recorded run found, and beside it this run.
 
-    The findings also travel in the output's metadata, for the tests and for `docs/reproduction.md`.
+    `timed` says that it rests on a clock, and `aside` why the claim is not about this run's network.
     """
-    lines, row = [f"**{item}.** {claim}.\n", f"- *The paper:* {paper}."], {}
-    for label, finding in ((THIS_RUN, live), (FULL_SIZE, kept)):
-        if finding is not None:
-            text = finding.text + (
-                f". That decides nothing, because {finding.doubt}" if finding.doubt else ""
+    lines = [f"**{item}.** {claim} (the paper: {paper}).\n"]
+    for label, found in ((ON_RECORD, kept), (THIS_RUN, None if aside else live)):
+        if found is not None:
+            word = f"**{found.word}**{f', since {found.doubt}' * bool(found.doubt)}. "
+            lines.append(
+                f"- *{label.capitalize()}:* {word * ((label, found.doubt) != (THIS_RUN, SMALL))}{found.text}."
             )
-            lines.append(f"- *{label.capitalize()}:* **{finding.word}**. {text}.")
-            row[label] = {"ours": text, "verdict": finding.word, "checks": list(map(bool, finding.checks))}
-    about = {"item": item, "claim": claim, "paper": paper, "timed": timed}
-    display(Markdown("\n".join(lines)), metadata={"qmcf_verdict": about | row})
+    row = entry(item, claim, paper, live, kept, timed)
+    if aside:
+        lines.append(f"- *This run:* no verdict, because {aside}.")
+        row[THIS_RUN] = {"ours": "", "verdict": "none", "checks": []}
+    display(Markdown("\n".join(lines)), metadata={"qmcf_verdicts": [row]})

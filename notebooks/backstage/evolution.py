@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from scipy import stats
-from support import FULL_SIZE, THIS_RUN, Finding, if_run, needs, real_data, show
+from support import ON_RECORD, SMALL, THIS_RUN, Finding, if_run, needs, real_data, show
 
 import qmcf
 from qmcf.lab import colour, legend_beside
@@ -130,16 +130,16 @@ def mean_ranks(errors: pd.DataFrame) -> pd.DataFrame:
     return means(errors).rank(axis=1).groupby("dimension").mean().round(2)
 
 
-@if_run
-def best_and_mean(errors: pd.DataFrame) -> pd.DataFrame:
-    """The layout of the paper's Tables 2 to 5."""
-    table = errors.set_index(RUN).agg(["min", "mean"], axis=1).rename(columns={"min": "best"}).unstack()
-    return table.swaplevel(axis=1)[FOUR].map("{:.2e}".format)
-
-
-def _budget_doubt(budget: int, dimension: int) -> str:
-    full = 10_000 * dimension
-    return f"it has {budget:,} evaluations where the benchmark allows {full:,}" if budget < full else ""
+def draw_against_jade(*tables: pd.DataFrame) -> None:
+    figure, axes = plt.subplots(figsize=(9, 3.6))
+    for table, marker, shade in zip(tables, "os", ("hide", "jade"), strict=True):
+        mean, label = means(table).droplevel(0), f"{table.dimension.iloc[0]} dimensions"
+        axes.semilogy((mean.HIDE / mean.JADE).clip(1e-3, 1e3), marker, color=colour(shade), ms=6, label=label)
+    axes.axhline(1, color="black", lw=1)
+    axes.set(xlabel="function of the benchmark", ylabel="HIDE's mean error over JADE's")
+    axes.set_yticks([0.01, 0.1, 1, 10, 100, 1000], ["0.01", "0.1", "equal", "10", "100", "1,000 or more"])
+    legend_beside(axes)
+    show(figure, "hide-against-jade")
 
 
 @if_run
@@ -148,35 +148,24 @@ def on_table(errors: pd.DataFrame, dimension: int, budget: int) -> Finding:
     wins, ahead = table.rank(axis=1, method="min").eq(1).sum(), (table.HIDE < table.JADE).sum()
     runs = errors[errors.dimension == dimension].set_index(RUN)
     hide, jade = (runs.xs(name, level="method").to_numpy() for name in ("HIDE", "JADE"))
-    text = (
-        f"HIDE is first on {wins.HIDE} of 30 functions and JADE on {wins.JADE}. "
-        f"HIDE is ahead of JADE on {ahead}"
-    )
+    text = f"HIDE is first on {wins.HIDE} of 30 functions, and ahead of JADE on {ahead}"
     if hide.shape[1] >= 5:
         test = stats.mannwhitneyu(hide, jade, axis=1)
-        lower, clear = test.statistic < hide.shape[1] ** 2 / 2, test.pvalue < 0.05
-        text += (
-            f", significantly so on {(clear & lower).sum()}, "
-            f"and significantly behind on {(clear & ~lower).sum()}"
-        )
-    text += f" ({dimension} dimensions, {hide.shape[1]} seeds)"
-    if "HIDE-global" in (every := means(errors).loc[dimension]):
-        text += (
-            f". Under the other reading it is ahead of JADE on {(every['HIDE-global'] < every.JADE).sum()}"
-        )
-    return Finding(text, [wins.idxmax() == "HIDE", ahead > 15], _budget_doubt(budget, dimension))
+        lower = (test.statistic < hide.shape[1] ** 2 / 2)[test.pvalue < 0.05]
+        text += f". It is significantly ahead on {lower.sum()}, and behind on {(~lower).sum()}"
+    brief = f"first on {wins.HIDE}, ahead on {ahead}"
+    return Finding(text, [wins.idxmax() == "HIDE", ahead > 15], brief, SMALL * (budget < 10_000 * dimension))
 
 
 @if_run
 def on_curves(medians: pd.DataFrame, budget: int) -> Finding:
     lowest = medians.pivot(index="function", columns="method", values="1.0")[FOUR].idxmin(axis=1)
-    hide, jade, dimension = (lowest == "HIDE").sum(), (lowest == "JADE").sum(), medians.dimension.iloc[0]
-    text = f"In {dimension} dimensions HIDE ends lowest of the four in {hide} of 4 panels, and JADE in {jade}"
-    return Finding(text, [hide > 2], _budget_doubt(budget, dimension))
+    hide, doubt = (lowest == "HIDE").sum(), SMALL * int(budget < 10_000 * medians.dimension.iloc[0])
+    return Finding(f"HIDE ends lowest in {hide} of the 4 panels", [hide > 2], f"{hide} of 4 panels", doubt)
 
 
 def draw_curves(live: pd.DataFrame, budget: int, kept: pd.DataFrame) -> None:
-    runs = [(THIS_RUN, live, budget)] * (live is not None) + [(FULL_SIZE, kept, 10**5)]
+    runs = [(ON_RECORD, kept, 10**5)] + [(THIS_RUN, live, budget)] * (live is not None)
     figure, grid = plt.subplots(len(runs), 4, figsize=(10.5, 2.8 * len(runs)), squeeze=False)
     for row, (label, table, size) in zip(grid, runs, strict=True):
         for axes, (number, lines) in zip(row, table.groupby("function"), strict=True):
@@ -226,20 +215,6 @@ def tunings(
         schedule = vars(best.rule) | {"decay": best.decay, "t": best.iterations}
         rows.append({"searcher": name, "seed": seed} | scores | schedule)
     return pd.DataFrame(rows)
-
-
-def draw_tunings(live: pd.DataFrame, kept: pd.DataFrame) -> None:
-    figure, grid = plt.subplots(2, 2, figsize=(9, 5.2), sharex="row", sharey="row")
-    for row, label, table in zip(grid, (THIS_RUN, FULL_SIZE), (live, kept), strict=True):
-        tuned, untuned = (table[(table.searcher == "untuned") == flag] for flag in (False, True))
-        for axes, column in zip(row, ("training", "unseen"), strict=True):
-            axes.plot(
-                tuned[column], tuned.searcher, "o", color=colour("rnm"), ms=6, alpha=0.6, label="one seed"
-            )
-            axes.axvline(untuned[column].iloc[0], color="black", ls="--", lw=1, label="untuned")
-            axes.set(title=f"{column} instances, {label}", xlabel="score (lower is better)")
-    legend_beside(grid[0, 1])
-    show(figure, "tuning-searchers")
 
 
 def challengers(tuned: pd.DataFrame, real: bool = False) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from support import Finding, has, real_data, show
+from support import Finding, by_chance, has, real_data, show
 
 import qmcf
 from backstage.least_squares import costs
@@ -127,10 +127,6 @@ def tabulate(table: pd.DataFrame, measure: str = "iterations", unit: float = 1.0
     return cells.map("{:,.0f}".format).where(cells < np.inf, status).rename_axis(index=None, columns=None)
 
 
-def milliseconds(table: pd.DataFrame) -> pd.DataFrame:
-    return tabulate(table, "seconds", 1e3)
-
-
 def on_the_diagonal(steps: pd.DataFrame) -> Finding:
     """A capped solve counts at the time that it had taken by then, which can only flatter it."""
     steps = steps[steps.solver != "cholesky"]
@@ -142,6 +138,10 @@ def on_the_diagonal(steps: pd.DataFrame) -> Finding:
         f"It is within 1.5 times the fastest on {close[~late].sum()} of {(~late).sum()} early systems, "
         f"and on {close[late].sum()} of {late.sum()} late ones"
     )
+    doubt = "it reached the iteration limit while still in the race" * int(unknown.any())
     return Finding(
-        text, list(near), "it reached the iteration limit while still in the race" * int(unknown.any())
+        text,
+        [near.mean() > 0.5, near.all()],
+        f"{close.sum()} of {len(near)} systems",
+        doubt or by_chance(near.sum(), (~near).sum()),
     )

@@ -1,6 +1,5 @@
 """For the first half of notebook 10: matrices, runs, and duels between solvers."""
 
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -8,28 +7,18 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import scipy.io
+from IPython.display import Markdown, display
 from scipy import sparse
-from support import FULL_SIZE, THIS_RUN, Finding, real_data, show
+from support import SMALL, Finding, by_chance, entry, real_data, show
 
 from qmcf.lab import colour, plot_profile
 from qmcf.lab.style import BLACK, INDIGO, SKY, TEAL, WINE
 from qmcf.linalg import clean, least_squares
 
-NAMES = {"none": "plain LSMR", "lsqr": "plain LSQR", "diagonal": "the diagonal", "ic": "IC", "miqr": "MIQR"}
-NAMES |= {
-    "rif": "RIF",
-    "ic 10": "IC with 10 entries",
-    "ba-gmres": "BA-GMRES",
-    "cimmino": "BA-GMRES (Cimmino)",
-}
-NAMES |= {
-    "gmres": "augmented GMRES",
-    "minres": "augmented MINRES",
-    "normal": "direct on the normal equations",
-}
-NAMES |= {"augmented": "direct on the augmented system"} | {
-    f"local {k}": f"keeping {k:,} vectors" for k in (10, 100, 1000)
-}
+NAMES = {"none": "plain LSMR", "lsqr": "plain LSQR", "diagonal": "diagonal", "ic": "IC", "miqr": "MIQR"}
+NAMES |= {"rif": "RIF", "ic 10": "IC, 10 entries", "ba-gmres": "BA-GMRES", "cimmino": "BA-GMRES (Cimmino)"}
+NAMES |= {"gmres": "augmented GMRES", "minres": "augmented MINRES", "normal": "direct, normal equations"}
+NAMES |= {"augmented": "direct, augmented"} | {f"local {k}": f"{k:,} vectors" for k in (10, 100, 1000)}
 COLOURS = {"local 10": SKY, "local 100": TEAL, "local 1000": INDIGO, "ic 10": SKY, "cimmino": WINE}
 COLOURS |= {"gmres": INDIGO, "minres": TEAL, "normal": BLACK, "augmented": WINE}
 TABLE_III = pd.DataFrame(
@@ -105,60 +94,46 @@ def costs(runs: pd.DataFrame, measure: str) -> pd.DataFrame:
     return runs.pivot(index="matrix", columns="solver", values="cost")
 
 
-def draw_profiles(live: pd.DataFrame, kept: pd.DataFrame, solvers: list[str], name: str) -> None:
-    figure, grid = plt.subplots(2, 2, figsize=(10, 5.6))
+def draw_profiles(solvers: list[str], name: str, *panels: tuple[str, pd.DataFrame, str]) -> None:
+    """Each panel is a label, its runs and a measure."""
+    figure, row = plt.subplots(1, len(panels), figsize=(10, 3.2))
     colours = {NAMES[solver]: COLOURS.get(solver, colour(solver)) for solver in solvers}
-    for row, label, runs in zip(grid, (THIS_RUN, FULL_SIZE), (live, kept), strict=True):
-        for axes, measure in zip(row, ("iterations", "seconds"), strict=True):
-            chosen = (
-                costs(runs, measure)[solvers]
-                .rename(columns=NAMES)
-                .clip(lower=1e-6 if measure == "seconds" else 1)
-            )
-            plot_profile(chosen, axes, measure=measure, colours=colours, legend=axes is grid[0, -1])
-            axes.set_title(f"{len(chosen)} matrices, {label}")
+    for axes, (label, runs, measure) in zip(row, panels, strict=True):
+        chosen = costs(runs, measure)[solvers].rename(columns=NAMES)
+        chosen = chosen.clip(lower=1e-6 if measure == "seconds" else 1)
+        plot_profile(chosen, axes, measure=measure, colours=colours, legend=axes is row[-1])
+        axes.set_title(f"{len(chosen)} matrices, {label}")
     show(figure, f"10-{name}")
 
 
 def duel(runs: pd.DataFrame, first: str, second: str, measure: str) -> Finding:
     """Whether the first wins on more matrices. A capped run loses only if it had already cost more."""
+    runs = runs.assign(failures=0)  # by that measure, all runs that converge tie
     final, spent = costs(runs, measure), runs.pivot(index="matrix", columns="solver", values=measure)
     capped = runs.pivot(index="matrix", columns="solver", values="status") == "time_limit"
     least = final.where(~capped, spent)
     wins, loses = final[first] < least[second], final[second] < least[first]
-    won, lost, unknown = wins.sum(), loses.sum(), (capped[first] | capped[second]) & ~wins & ~loses
-    better = "is faster than" if measure == "seconds" else "needs fewer iterations than"
-    names = NAMES | {"diagonal": "keeping none"} if "local" in first + second else NAMES
-    text = f"{names[first]} {better} {names[second]} on {won} matrices, and the reverse holds on {lost}"
-    could_turn = unknown.any() and (won + unknown.sum() > lost) != (won > lost + unknown.sum())
-    return Finding(
-        text[0].upper() + text[1:],
-        [won > lost],
-        "runs that reached the time limit could turn it" * int(could_turn),
-    )
+    won, lost, unknown = wins.sum(), loses.sum(), ((capped[first] | capped[second]) & ~wins & ~loses).sum()
+    doubt = by_chance(max(won, lost), min(min(won, lost) + unknown, max(won, lost)))
+    return Finding("", [won > lost], f"{won}–{lost}", doubt)
 
 
-def failures(runs: pd.DataFrame, first: str, second: str) -> Finding:
-    """Whether the first fails less often. Running out of our time is no failure: the paper allows 600 s."""
-    ends = [runs.status[runs.solver == solver] for solver in (first, second)]
-    failed, capped = (
-        [(end != "converged").sum() for end in ends],
-        sum((end == "time_limit").sum() for end in ends),
-    )
-    text = f"{NAMES[first]} fails on {failed[0]} matrices, and {NAMES[second]} on {failed[1]}"
-    doubt = f"{capped} of those only reached our time limit" if capped else ""
-    doubt = doubt or ("" if any(failed) else "no matrix here is hard enough to make either fail")
-    return Finding(text[0].upper() + text[1:], [failed[0] < failed[1]], doubt)
-
-
-def together(runs: pd.DataFrame, duels: Sequence[tuple[str, str]], measure: str) -> Finding:
-    found = [duel(runs, first, second, measure) for first, second in duels]
-    doubt = next((one.doubt for one in found if one.doubt), "")
-    return Finding(". ".join(one.text for one in found), [one.checks[0] for one in found], doubt)
-
-
-def stand_in(finding: Finding) -> Finding:
-    return finding._replace(doubt="its matrices are small and generated")
+def wins_and_losses(claims: list[Any], live: pd.DataFrame, kept: pd.DataFrame) -> None:
+    """One table of all the duels. A claim that has a clear loss needs no other duel to be decided."""
+    lines = ["| The paper's claim | Duel | Recorded | This run | Verdict |", "|---|---|---|---|---|"]
+    entries = []
+    for item, claim, measure, pairs in claims:
+        matrices, paper = (kept, "921 matrices") if "lsqr" in pairs[0] else (hard(kept), "83 matrices")
+        mine, theirs = ([duel(runs, *pair, measure) for pair in pairs] for runs in (live, matrices))
+        is_refuted = any(not (one.doubt or one.checks[0]) for one in theirs)
+        doubt = "" if is_refuted else max(one.doubt for one in theirs)
+        found = Finding("", [one.checks[0] for one in theirs], ", ".join(one.brief for one in theirs), doubt)
+        small = Finding("", [one.checks[0] for one in mine], doubt=SMALL)
+        entries.append(entry(f"Gould and Scott, {item}", claim, paper, small, found, measure == "seconds"))
+        for k, (first, second) in enumerate(pairs):
+            cells = f"{NAMES[first]} against {NAMES[second]} | {theirs[k].brief} | {mine[k].brief}"
+            lines.append(f"| {f'{item}: {claim}' * (k == 0)} | {cells} | {f'**{found.word}**' * (k == 0)} |")
+    display(Markdown("\n".join(lines)), metadata={"qmcf_verdicts": entries})
 
 
 def table_iii(runs: pd.DataFrame) -> pd.DataFrame:
@@ -170,27 +145,10 @@ def table_iii(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def on_table_iii(runs: pd.DataFrame) -> Finding:
-    ratio = (costs(runs, "iterations") / TABLE_III).loc[TABLE_III.index]
-    spans = {name: f"{ratio[name].min():.2f} to {ratio[name].max():.2f}" for name in ("diagonal", "ic")}
-    text = (
-        f"Our counts are {spans['diagonal']} times the paper's with the diagonal, "
-        f"and {spans['ic']} times with IC"
-    )
-    doubt = "some runs reached the time limit" * int(np.isinf(ratio[["diagonal", "ic"]]).any(axis=None))
+    ratio = (costs(runs, "iterations") / TABLE_III).loc[TABLE_III.index, ["diagonal", "ic"]]
+    spans = [f"{ratio[name].min():.2f} to {ratio[name].max():.2f}" for name in ratio]
+    text = "Our counts are {} times the paper's with the diagonal, and {} times with IC".format(*spans)
+    checks = [ratio.diagonal.between(1 / 1.2, 1.2).all(), ratio.ic.between(1 / 2, 2).all()]
     return Finding(
-        text, [ratio.diagonal.between(1 / 1.2, 1.2).all(), ratio.ic.between(1 / 2, 2).all()], doubt
+        text, checks, "; ".join(spans) + " times", "a run was capped" * int(np.isinf(ratio).any(axis=None))
     )
-
-
-def on_direct(runs: pd.DataFrame) -> Finding:
-    seconds = costs(runs, "seconds")[["normal", "diagonal", "ic"]]
-    wins, full = (
-        (seconds.idxmin(axis=1) == "normal").sum(),
-        runs.query("solver == 'normal' and status == 'memory_limit'"),
-    )
-    rescued = np.isfinite(seconds.ic[full.matrix]).sum()
-    text = (
-        f"It is fastest on {wins} of {len(seconds)} matrices. It runs out of memory on {len(full)}, "
-        f"of which IC solves {rescued}"
-    )
-    return Finding(text, [wins > len(seconds) / 2, rescued > 0])

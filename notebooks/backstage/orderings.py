@@ -7,12 +7,11 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from IPython.display import HTML
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 from scipy import spatial
-from support import FULL_SIZE, THIS_RUN, Finding, line_fit, published, real_data, show
+from support import ON_RECORD, SMALL, THIS_RUN, Finding, line_fit, published, real_data, show
 
 import qmcf
 from qmcf import linalg
@@ -117,17 +116,6 @@ def pcx(ours: pd.DataFrame) -> pd.DataFrame:
     return table[table.problem.isin(ours.problem)]
 
 
-def netlib_table(ours: pd.DataFrame) -> HTML:
-    source = {"qmcf": _wide(ours), "PCx": _wide(pcx(ours))}
-    runs = [("qmcf", "mmd"), ("PCx", "mmd"), ("qmcf", "rcm"), ("PCx", "rcm"), ("qmcf", "natural")]
-    beside = pd.concat({f"{o}, {who}": source[who].xs(o, axis=1, level=1) for who, o in runs}, axis=1)
-    formats = {
-        key: ("{:.3f}" if key[1] == "seconds" else "{:.0f}").format for key in beside if key[1] != "status"
-    }
-    markup = "".join(line.strip() for line in beside.to_html(formatters=formats, na_rep="").splitlines())
-    return HTML(f'<div style="max-height:26em;overflow:auto">{markup}</div>')
-
-
 def _solved(table: pd.DataFrame) -> pd.DataFrame:
     wide = _wide(table)
     return wide[(wide.status[["mmd", "rcm"]] == "optimal").all(axis=1)]
@@ -137,7 +125,7 @@ def draw_ratios(live: pd.DataFrame, kept: pd.DataFrame) -> None:
     figure, panels = plt.subplots(1, 2, figsize=(10, 3.9), sharey=True)
     sets = (
         ("the paper", pcx(kept), "x", "0.55"),
-        (FULL_SIZE, kept, ".", "black"),
+        (ON_RECORD, kept, ".", "black"),
         (THIS_RUN, live, "D", colour("rcm")),
     )
     for axes, column, title in zip(panels, ("nonzeros", "seconds"), ("Nonzeros in L", "Time"), strict=True):
@@ -155,7 +143,7 @@ def draw_ratios(live: pd.DataFrame, kept: pd.DataFrame) -> None:
 
 
 def _doubt(table: pd.DataFrame) -> str:
-    return "its programs are generated, and few" if table.problem.nunique() < 90 else ""
+    return SMALL * (table.problem.nunique() < 90)
 
 
 def on_fill(table: pd.DataFrame) -> Finding:
@@ -165,7 +153,12 @@ def on_fill(table: pd.DataFrame) -> Finding:
         f"Its factor is smaller on {wins} of {len(growth)} and larger on {losses}. "
         f"RCM's is {mean:.2f} times as large in geometric mean"
     )
-    return Finding(text, [wins > 0.85 * len(growth), losses < 0.06 * len(growth), mean > 1.5], _doubt(table))
+    return Finding(
+        text,
+        [wins > 0.85 * len(growth), losses < 0.06 * len(growth), mean > 1.5],
+        f"{wins} to {losses}; {mean:.2f} times",
+        _doubt(table),
+    )
 
 
 def on_time(table: pd.DataFrame, other: pd.DataFrame | None = None) -> Finding:
@@ -176,7 +169,9 @@ def on_time(table: pd.DataFrame, other: pd.DataFrame | None = None) -> Finding:
     ].sum()
     iterations, seconds = (total[name].rcm / total[name].mmd for name in ("iterations", "seconds"))
     text = f"RCM takes {iterations:.2f} times the iterations and {seconds:.2f} times the total time"
-    return Finding(text, [abs(iterations - 1) < 0.1, seconds > 2], _doubt(table))
+    return Finding(
+        text, [seconds > 2, abs(iterations - 1) < 0.1], f"{seconds:.2f} times the time", _doubt(table)
+    )
 
 
 def laplacian(problem: qmcf.Problem) -> Any:
@@ -228,8 +223,15 @@ def compare_on_networks(problems: dict[str, qmcf.Problem]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["problem", "nodes", "ordering", *COLUMNS[:3], "to analyse", "seconds"])
 
 
-def by_network(table: pd.DataFrame) -> pd.DataFrame:
-    return table.round(3).set_index(["problem", "nodes", "ordering"]).unstack(sort=False).infer_objects()
+def ratios(table: pd.DataFrame) -> pd.DataFrame:
+    """RCM's over minimum degree's. Times are left out unless both solved the problem."""
+    fill, time = _wide(table).nonzeros, _solved(table).seconds
+    columns = {
+        "nonzeros, MMD": fill.mmd,
+        "RCM's ratio": fill.rcm / fill.mmd,
+        "time ratio": time.rcm / time.mmd,
+    }
+    return pd.DataFrame(columns).round(2)
 
 
 def on_networks(table: pd.DataFrame) -> Finding:
@@ -238,4 +240,6 @@ def on_networks(table: pd.DataFrame) -> Finding:
         f"It is smaller on {(growth > 1).sum()} of {len(growth)} networks, "
         f"and RCM's is up to {growth.max():.1f} times as large"
     )
-    return Finding(text, list(growth > 1))
+    return Finding(
+        text, [(growth > 1).mean() > 0.5, (growth > 1).all()], f"{(growth > 1).sum()} of {len(growth)}"
+    )

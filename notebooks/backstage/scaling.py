@@ -10,7 +10,19 @@ import loky
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from support import FULL_SIZE, THIS_RUN, Finding, if_run, line_fit, needs, published, real_data, show
+from support import (
+    ON_RECORD,
+    SMALL,
+    THIS_RUN,
+    Finding,
+    band,
+    if_run,
+    line_fit,
+    needs,
+    over_seeds,
+    real_data,
+    show,
+)
 
 import qmcf
 from backstage.peers import PEERS
@@ -19,7 +31,6 @@ from qmcf.lab import colour
 from qmcf.lab.sweeps.workers import ONE_THREAD
 
 SHARES = [0, 0.33, 0.66, 1]
-SMALLER = "its networks are smaller than the paper's"
 
 
 def network(arcs: int, rho: int, share: float, seed: int = 1, real: bool = False) -> qmcf.Problem:
@@ -76,32 +87,23 @@ def in_seconds(table: pd.DataFrame) -> pd.DataFrame:
 
 def _doubt(is_small: bool, times: pd.DataFrame) -> str:
     capped = int(times.isna().sum().sum())
-    return SMALLER if is_small else f"{capped} of its {times.size} runs reached the time limit" * bool(capped)
-
-
-def _span(ratios: pd.Series) -> str:
-    ratios = ratios.dropna()
-    return f"{ratios.min():.3g} to {ratios.max():.3g}" if len(ratios) else "an unknown number of"
-
-
-def table_3_as_published() -> str:
-    table = published("table-3")
-    ratio = table.RNM / table.Gurobi
-    return (
-        f"{ratio[0]:.0f} times Gurobi's time with no linear arc, "
-        f"and {ratio[1:].min():.0f} to {ratio[1:].max():.0f} times with them"
-    )
+    return SMALL if is_small else f"{capped} of its {times.size} runs reached the time limit" * bool(capped)
 
 
 @if_run
 def on_table_3(table: pd.DataFrame) -> Finding:
     ratio = table["RNM, paper's"] / table.PIQP
+    listed = ", ".join(f"{value:.2g}".replace("nan", "?") for value in ratio)
     text = (
-        f"With the paper's schedule, RNM takes {ratio[0]:.2g} times PIQP's time with no linear arc, and "
-        f"{_span(ratio[1:])} times with them"
+        f"On {table.arcs[0]:,} arcs, from none linear to all, that schedule takes {listed} times PIQP's time"
     )
     doubt = _doubt(table.arcs.max() < 50_000, table[["RNM, paper's", "PIQP"]])
-    return Finding(text, [ratio[0] > 1, (ratio[1:] > 1).all()], doubt)
+    return Finding(
+        text,
+        [(ratio > 1).mean() > 0.5, (ratio > 1).all()],
+        f"{ratio.min():.2g} to {ratio.max():.2g} times PIQP's",
+        doubt,
+    )
 
 
 def _finished(rows: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -116,50 +118,45 @@ def exponent(rows: pd.DataFrame, name: str) -> float:
 
 @if_run
 def draw_figure_14(times: pd.DataFrame, label: str, name: str) -> None:
-    """As in the paper: a panel for each solver, and a line for each share of linear arcs."""
-    titles = {"PIQP": "PIQP", "RNM 1e-1": "RNM, one digit", "RNM 1e-2": "RNM, two digits"}
-    titles |= {"RNM 1e-8": "RNM, eight digits", "qmcf": "qmcf.solve"}
-    figure, panels = plt.subplots(1, 5, figsize=(11, 3.6), sharex=True, sharey=True)
-    for axes, (solver, title) in zip(panels, titles.items(), strict=True):
-        for (share, rows), shade in zip(times.groupby("share"), ("C0", "C2", "C3", "C1"), strict=True):
-            band = _finished(rows, solver).groupby("arcs")[solver].agg(["min", "median", "max"])
-            axes.fill_between(band.index, band["min"], band["max"], color=shade, alpha=0.12, lw=0)
-            axes.plot(band["median"], "o-", color=shade, ms=3, label=f"{share:.0%} linear")
+    """A panel for each share of linear arcs, with each solver's range over the densities and its fit."""
+    lines = {"PIQP": "PIQP", "RNM 1e-8": "polyak", "RNM 1e-2": "RNM", "RNM 1e-1": "mg_ek", "qmcf": "qmcf"}
+    figure, panels = plt.subplots(1, 4, figsize=(10.5, 4.6), sharex=True, sharey=True)
+    for axes, (share, every) in zip(panels, times.groupby("share"), strict=True):
+        for solver, shade in lines.items():
+            if (rows := _finished(every, solver)).arcs.nunique() > 1:
+                band(axes, rows.arcs, rows[solver], colour(shade), marker="o", ms=3, ls="")
+                power, x = exponent(rows, solver), rows.arcs.unique()
+                fit = np.exp(np.log(rows[solver] / rows.arcs**power).mean()) * x**power
+                axes.plot(x, fit, color=colour(shade), lw=1.2, label=f"{solver}: $n^{{{power:.2f}}}$")
         axes.set_xscale("log", base=2)
-        axes.set(yscale="log", xlabel="arcs", title=title)
-    panels[0].set_ylabel(f"seconds ({label})")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+        axes.set(yscale="log", xlabel="arcs, $n$", title=f"{share:.0%} linear")
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), fontsize=9)
+    panels[0].set_ylabel(f"seconds, {label}")
     show(figure, name)
 
 
 @if_run
 def on_smooth_scaling(times: pd.DataFrame) -> Finding:
-    rows = times[times.share == 0]
-    ours, theirs, largest = (
-        exponent(rows, "RNM 1e-8"),
-        exponent(rows, "PIQP"),
-        rows[rows.arcs == rows.arcs.max()],
-    )
-    ratio = (largest.PIQP / largest["RNM 1e-8"]).median()
-    text = (
-        f"On n arcs, RNM's time to eight digits grows as n^{ours:.2f} and PIQP's as n^{theirs:.2f}. "
-        f"At {rows.arcs.max():,} arcs PIQP takes {ratio:.3g} times as long"
-    )
-    return Finding(
-        text, [ours < theirs, ratio > 1], _doubt(rows.arcs.max() < 2**17, rows[["RNM 1e-8", "PIQP"]])
-    )
+    rows, most = times[times.share == 0], times.arcs.max()
+    ours, theirs = exponent(rows, "RNM 1e-8"), exponent(rows, "PIQP")
+    ratio = (rows.PIQP / rows["RNM 1e-8"])[rows.arcs == most].median()
+    text = f"RNM's time to eight digits grows as n^{ours:.2f} and PIQP's as n^{theirs:.2f}. "
+    text += f"At {most:,} arcs PIQP takes {ratio:.3g} times as long"
+    doubt = _doubt(most < 2**17, rows[["RNM 1e-8", "PIQP"]])
+    return Finding(text, [ours < theirs, ratio > 1], f"n^{ours:.2f} against n^{theirs:.2f}", doubt)
 
 
 @if_run
 def on_kinked_scaling(times: pd.DataFrame) -> Finding:
-    rows = times[times.share > 0]
-    ratio, is_large = rows["RNM 1e-2"] / rows.PIQP, rows.arcs == rows.arcs.max()
-    text = (
-        f"Two digits take {ratio.median():.2g} times PIQP's time in the median, and "
-        f"{_span(ratio[is_large])} times at {rows.arcs.max():,} arcs"
+    rows, most = times[times.share > 0], times.arcs.max()
+    ratio = (rows["RNM 1e-2"] / rows.PIQP)[rows.arcs == most].groupby(rows.share < 1).median()
+    mixed, linear = ratio[True], ratio[False]
+    text = f"At {most:,} arcs, two digits take {mixed:.2g} times PIQP's time on mixed networks, "
+    text += f"and {linear:.2g} times on linear ones"
+    doubt = _doubt(most < 2**17, rows[["RNM 1e-2", "PIQP"]])
+    return Finding(
+        text, [mixed < 10, linear < 10], f"{mixed:.2g} times if mixed, {linear:.2g} if linear", doubt
     )
-    doubt = _doubt(rows.arcs.max() < 2**17, rows[["RNM 1e-2", "PIQP"]])
-    return Finding(text, [ratio.median() < 10, ratio[is_large].median() < 10], doubt)
 
 
 @needs("piqp", "psutil")
@@ -173,20 +170,16 @@ def homework(
     def prepare(arcs: int) -> int:
         small = network(1000, 1, share)
         rnm_seconds(small, exact_solvers(small)[0], [1], 0.01)
-        sys.modules["__main__"].problem = network(
-            arcs, 1, share, seed
-        )  # stays in the worker for the next call
+        sys.modules["__main__"].problem = network(arcs, 1, share, seed)  # for the worker's next call
         return psutil.Process().pid
 
     def contend(solver: str, optimum: float) -> dict[str, float]:
         problem = sys.modules["__main__"].problem
         if solver == "RNM":
             return rnm_seconds(problem, optimum, [2], cap)
-        return (
-            exact_solvers(problem, [])[1]
-            if solver == "qmcf"
-            else {"PIQP": peer_seconds("PIQP", problem, optimum)}
-        )
+        if solver == "qmcf":
+            return exact_solvers(problem, [])[1]
+        return {"PIQP": peer_seconds("PIQP", problem, optimum)}
 
     rows = []
     for arcs in sizes:
@@ -206,13 +199,13 @@ def homework(
 
 def draw_homework(live: pd.DataFrame, kept: pd.DataFrame) -> None:
     figure, panels = plt.subplots(1, 2, figsize=(9.5, 3.8), sharex=True)
-    for table, style, label in ((live, "s", THIS_RUN), (kept, "o-", FULL_SIZE)):
-        if table is None:
-            continue
-        for solver, column in (("qmcf", "qmcf"), ("RNM", "RNM 1e-2"), ("PIQP", "PIQP")):
-            look = {"color": colour(solver), "mfc": "white" if table is live else None, "ms": 6}
-            panels[0].plot(table.arcs, table[column], style, label=f"{solver}, {label}", **look)
-            panels[1].plot(table.arcs, table[f"{solver} MB"].clip(lower=1), style, **look)
+    for solver, seconds in (("qmcf", "qmcf"), ("RNM", "RNM 1e-2"), ("PIQP", "PIQP")):
+        for axes, column, least in zip(panels, (seconds, f"{solver} MB"), (0, 1), strict=True):
+            y, look = kept[column].fillna(np.inf).clip(least), {"color": colour(solver), "ms": 6}
+            axes.plot(kept.arcs, y, "o", alpha=0.25, **look)
+            axes.plot(y.groupby(kept.arcs).median(), label=f"{solver}, {ON_RECORD}", **look)
+            if live is not None:
+                axes.plot(live.arcs, live[column].clip(least), "s", mfc="none", label=THIS_RUN, **look)
     for axes, label in zip(panels, ("seconds", "growth of memory, MB (at least 1)"), strict=True):
         axes.set_xscale("log", base=2)
         axes.set(yscale="log", xlabel="arcs", ylabel=label)
@@ -220,17 +213,20 @@ def draw_homework(live: pd.DataFrame, kept: pd.DataFrame) -> None:
     show(figure, "homework")
 
 
+def _on_one_network(row: pd.Series) -> Finding:
+    """A capped run counts as infinitely long, which is right if PIQP had ended before the cap."""
+    seconds = "over its cap" if np.isinf(row["RNM 1e-2"]) else f"{row['RNM 1e-2']:.3g} s"
+    text = f"On {row.arcs:,.0f} arcs RNM takes {seconds} and {max(1, row['RNM MB']):.0f} MB"
+    text += "".join(f", {name} {row[name]:.3g} s and {row[f'{name} MB']:.0f} MB" for name in ("PIQP", "qmcf"))
+    checks = [row["RNM 1e-2"] < row.PIQP, row["RNM MB"] < row["PIQP MB"]]
+    return Finding(text, checks, f"{seconds} against {row.PIQP:.2g} s")
+
+
 @if_run
-def on_homework(table: pd.DataFrame) -> Finding:
-    last, large = table.iloc[-1], table[table.arcs >= min(10**5, table.arcs.max())]
-
-    def took(name: str) -> str:
-        return "reaches its time limit" if np.isnan(last[name]) else f"takes {last[name]:.3g} s"
-
-    text = (
-        f"At {last.arcs:,.0f} arcs RNM {took('RNM 1e-2')} for two digits, and its process grows by "
-        f"{last['RNM MB']:.0f} MB. PIQP {took('PIQP')} and {last['PIQP MB']:.0f} MB for eight digits, "
-        f"and qmcf.solve {took('qmcf')} and {last['qmcf MB']:.0f} MB"
-    )
-    checks = [(large["RNM 1e-2"] < large.PIQP).all(), (large["RNM MB"] < large["PIQP MB"]).all()]
-    return Finding(text, checks, _doubt(last.arcs < 10**5, large[["RNM 1e-2", "PIQP"]]))
+def on_homework(table: pd.DataFrame, cap: float) -> Finding:
+    """On networks of one size."""
+    is_open = table["RNM 1e-2"].isna() & ~(cap > table.PIQP)
+    table = table.fillna({"RNM 1e-2": np.inf})
+    found = over_seeds(table, _on_one_network) if len(table) > 1 else _on_one_network(table.iloc[0])
+    doubt = "RNM reached its time limit before PIQP ended" * int(is_open.any())
+    return found._replace(doubt=SMALL if table.arcs.max() < 10**5 else doubt)

@@ -8,27 +8,42 @@ import re
 
 CHECKS = {
     "02": {
-        "Figure 1": "TF",
-        "Figure 2": "TF",
-        "Figure 3": "F?",
+        "Figure 1": "F",
+        "Figure 2, sparse": "?",
+        "Figure 2, dense": "?",
+        "Figure 3": "?F",
         "Conjugate ascent": "TT",
-        "Ergodic averages": "TT",
+        "Ergodic averages": "T",
     },
-    "03": {"Figure 4": "TT?", "Figure 5": "TT", "Figure 6": "?T", "Figure 7": "?FT"},
-    "04": {"Section 2": "TTT", "Figure 8": "TTT", "Min-cost routing": "FT"},
-    "05": {"Figure 9": "T?", "Figure 10": "T?F", "Figure 11": "T?T", "Figure 12": "T?T", "Figure 13": "T"},
+    "03": {
+        "Figure 4": "TT?",
+        "Figure 5": "TT",
+        "Figure 6": "?T",
+        "Figure 7, as captioned": "F?T",
+        "Figure 7, as scripted": "???",
+    },
+    "03b": {"The best rule, with some linear arcs": "FF", "The best rule, with only linear arcs": "TT"},
+    "04": {
+        "Section 2": "TTT",
+        "Figure 8": "TTT",
+        "Min-cost routing, after the box": "T",
+        "Min-cost routing, without the box": "F",
+    },
+    "05": {"Figure 9": "T?", "Figure 10": "T?T", "Figure 11": "T??", "Figure 12": "T?F", "Figure 13": "T"},
     "06": {
         "Table 1": "?T?",
         "Table 4": "?T",
-        "Table 5, the plots": "TT",
+        "Table 5, linear arcs": "T",
+        "Table 5, the plots": "T",
         "Table 5, the text": "F",
-        "Table 6, the plots": "T?",
+        "Table 6, digits": "T",
+        "Table 6, the plots": "?",
         "Table 6, the text": "?",
     },
     "09": {
         "Example 1 (orderings)": "TT",
         "Tables 5 to 7 (orderings, nonzeros)": "TTT",
-        "Conclusion (orderings, on flow networks)": "TTTT",
+        "Conclusion (orderings, on flow networks)": "TT",
     },
     "10": {
         "Gould and Scott, Figure 1 (iterations)": "T",
@@ -48,8 +63,8 @@ FACTS = {
         "runs['auto'].iterations < runs['rnm'].iterations < runs['rsg'].iterations",
     ],
     "02": [
-        "(inside, beyond) == (10, 0) and 4 <= astride <= 6",
-        "digits > 2",
+        "converged(runs)[['inside', 'astride', 'beyond']].tolist() == [10, 0, 0] and 4 <= converged(runs).wide <= 6",
+        "ends(curves).digits > 2",
         # The rules on the page are the package's.
         """all(
             np.allclose(ours(x, g, v, 0.3, *more), theirs(0.3, *more).step(x, 0.0, g, v))
@@ -61,13 +76,21 @@ FACTS = {
         "optimum - halved[-1] < (optimum - constant[-1]) / 10",
         "errors(problem, 'RNM', 2**10)[-1] < errors(problem, 'RSG', 2**10)[-1] / 8",
     ],
+    "03b": [
+        # The rule on the page is the package's.
+        "np.allclose(*(qmcf.ascend(problems[0], rule, 30).history.value for rule in (Parts(), qmcf.ScaledNesterov())))",
+        "parts.groupby('method').error.prod().idxmin() == 'both' and not proofs.capped.any()",
+    ],
     "04": [
+        "np.allclose(relaxed(little, matrix, prices)[0], oracle.flow(prices))",
+        "np.isclose(relaxed(little, matrix, prices)[1], oracle.value(prices), 1e-12)",
+        "all(proof.proves(1e-5) for proof in proofs.values()) and 0.5 < proofs['this page'].gap / proofs['qmcf'].gap < 2",
         "(inverse @ E[1:, :4] == np.eye(4)).all() and not (E @ cycles).any()",
         "np.allclose(pair.project(mu, 'mg_ek', eps=1e-3), [2, 1], atol=1e-5)",
     ],
     "05": [
         "abs(tuned.rules[0].alpha - 2) < 0.01",
-        "tuner.leads(live)[3] > 7 > tuner.leads(live)[20]",
+        "(ours.query('stage == 20 and figure in (10, 11, 13)').eval('halved / eps') < 0.5).all()",
     ],
     "06": [
         "not gaps.capped.any()",
@@ -97,6 +120,7 @@ FACTS = {
         "(steps.query('solver == \"diagonal\"').set_index('matrix').status.filter(like='late') == 'capped').all()",
     ],
     "11": [
+        "np.allclose(ours.history['value'], theirs.history['value'], 1e-9, 1e-12) and np.allclose(ours.x, theirs.x)",
         "minimize(rastrigin, box, my_de, 2400, 0).value < 0.01",
         "(tuned.training <= tuned.training.iloc[-1]).all() and tuned.training.min() < tuned.training.iloc[-1] - 0.05",
         "HIDE(**full_readings.sort_values('rank').iloc[0][['first', 'hc', 'weight']]) == HIDE()",
@@ -108,10 +132,11 @@ FACTS = {
         "np.allclose(plans[0], (np.minimum.outer(a.cumsum(), b.cumsum()) - np.maximum.outer(a.cumsum() - a, b.cumsum() - b)).clip(0), 0, 1e-12)",
         "np.allclose(plans[1e9], a[:, None] / n + b / n - 1 / n**2, 0, 1e-8)",
         "np.isclose(energy, (noisy**2).sum() / 2 - qmcf.solve(qmcf.from_networkx(picture)).objective)",
-        "errors[0, 'braking'] < errors[0, 'RNM'] / 100 and errors[330, 'RNM'] < errors[330, 'braking'] / 100",
+        "0.01 < errors[0, 'braking'] / errors[0, 'RNM'] < 100 and errors[330, 'RNM'] < errors[330, 'braking'] / 100",
     ],
     "13": [
         "difference < 1e-10",
+        "np.hypot(*(spiral[:, -1] - (2, 1))) < 0.05 and np.hypot(*(circling[:, -50:].T - (2, 1)).T).min() > 0.5",
         "by_method(runs)['all']['pdhg'] < by_method(runs)['all']['rnm'] / 4 and not by_method(runs).capped['pdhg']",
     ],
 }

@@ -1,5 +1,6 @@
 """Runs a notebook as a reader would, with extra cells of the test's own."""
 
+import re
 from pathlib import Path
 
 import nbformat
@@ -7,7 +8,7 @@ import pytest
 from nbclient import NotebookClient
 
 FOLDER = Path(__file__).parents[2] / "notebooks"
-NOTEBOOKS = {path.name[:2]: path for path in sorted(FOLDER.glob("*.ipynb"))}
+NOTEBOOKS = {path.name.partition("-")[0]: path for path in sorted(FOLDER.glob("*.ipynb"))}
 
 
 def each(names):
@@ -27,7 +28,7 @@ def execute(number, settings, facts=(), until=None, folder=FOLDER):
     """Give each cell's outputs."""
     notebook = nbformat.read(folder / NOTEBOOKS[number].name, 4)
     (place,) = [k for k, cell in enumerate(notebook.cells) if "parameters" in cell.metadata.get("tags", ())]
-    if until is not None:  # the cells after that item's verdict need not run
+    if until is not None:  # the cells after the one with that string need not run
         del notebook.cells[
             1 + next(k for k, cell in enumerate(notebook.cells) if f'"{until}"' in cell.source) :
         ]
@@ -37,6 +38,13 @@ def execute(number, settings, facts=(), until=None, folder=FOLDER):
         notebook, timeout=None, startup_timeout=600, resources={"metadata": {"path": folder}}
     ).execute()
     return [cell.get("outputs", ()) for cell in notebook.cells]
+
+
+def solutions(number):
+    """The code of each exercise's solution, and the lines that its comments say it prints."""
+    text = nbformat.read(NOTEBOOKS[number], 4).cells[-1].source
+    codes = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+    return [(code, re.findall(r"^print\(.*\)  # (.*)", code, re.MULTILINE)) for code in codes]
 
 
 def skip_without_peers(outputs):
@@ -63,7 +71,7 @@ def findings_of(cells):
         if "<Figure" in o.get("data", {}).get("text/plain", "") and "image/png" not in o.data
     ]
     assert not undrawn, "a figure came out as text"
-    rows = [o.metadata["qmcf_verdict"] for o in outputs if "qmcf_verdict" in o.get("metadata", {})]
+    rows = [row for o in outputs for row in o.get("metadata", {}).get("qmcf_verdicts", ())]
     live = {row["item"]: row["this run"]["checks"] for row in rows if "this run" in row and not row["timed"]}
     printed = "".join(o.text for o in cells[-1] if o.get("name") == "stdout")
     return live, [line for line in printed.splitlines() if line]

@@ -3,13 +3,13 @@ import re
 
 import expected_findings as expected
 import pytest
-from running_notebooks import FOLDER, NOTEBOOKS, each, execute, run
+from running_notebooks import FOLDER, NOTEBOOKS, each, execute, run, solutions
 
 import qmcf
 from qmcf.setting_up import copy_notebooks
 
 BROKEN = {
-    "momentum": ("02", "Figure 1", "qmcf.Nesterov.__post_init__ = lambda rule: vars(rule).update(beta=0.0)"),
+    "momentum": ("03", "Figure 5", "qmcf.Nesterov.__post_init__ = lambda rule: vars(rule).update(beta=0.0)"),
     "decay": (
         "03",
         "Figure 4",
@@ -26,15 +26,16 @@ BROKEN = {
 @pytest.mark.parametrize("part", **each(BROKEN))
 def test_a_broken_solver_changes_the_findings(part):
     number, item, damage = BROKEN[part]
-    found = run(number, f"import qmcf; {damage}", until=item)
+    found = run(number, f"import qmcf; {damage}", until=item.replace("Figure 5", "03-figure-5"))
     assert item in found[0]
     assert any(line.startswith(f"{item}:") for line in expected.differences(number, *found))
 
 
 CHANGES = {
     "01": "ARCS = 200",
-    "02": "NODES, ARCS = 8, 30",
+    "02": "NODES, ARCS, POLYAK_ITERATIONS = 8, 30, 2000",
     "03": "NODES, ARCS, LONGEST = 8, 30, 3",
+    "03b": "ITERATIONS = 40",
     "04": "LONGEST = 3",
     "05": "STAGES, CANDIDATES = 2, 4",
     "06": "DENSITIES, COSTS = [2], ['b-b']",
@@ -47,7 +48,10 @@ CHANGES = {
 }
 
 
-@pytest.mark.parametrize("number", **each(CHANGES))
+WITH_PEERS = ["06", "07", "10", "11"]  # they take no network, and get their other settings without the peers
+
+
+@pytest.mark.parametrize("number", **each(sorted(CHANGES.keys() - WITH_PEERS)))
 def test_a_notebook_runs_to_its_end_with_other_settings_and_ones_own_file(number, tmp_path):
     own = qmcf.Problem(
         [0, 0, 1], [1, 2, 2], [4, 0, -4], [1, 5, 1], upper=[3, 9, 9], node_labels=["a", "$b", "c"]
@@ -57,16 +61,14 @@ def test_a_notebook_runs_to_its_end_with_other_settings_and_ones_own_file(number
     assert live.keys() == expected.CHECKS.get(number, {}).keys()
 
 
-@pytest.mark.parametrize("number", **each(["06", "07", "10", "11"]))
+@pytest.mark.parametrize("number", **each(WITH_PEERS))
 def test_a_copy_without_its_peers_says_so_and_shows_the_recorded_results(number, tmp_path):
     copy_notebooks(tmp_path)
     hiding = "import sys; sys.modules |= dict.fromkeys(['piqp', 'clarabel', 'approx_chol', 'minionpy'])"
-    cells = execute(number, f"{hiding}\n{CHANGES.get(number, '')}", folder=tmp_path)
+    cells = execute(number, f"{hiding}\nSEED = 7\n{CHANGES.get(number, '')}", folder=tmp_path)
     said = "".join(output.get("data", {}).get("text/markdown", "") for cell in cells for output in cell)
     saved = NOTEBOOKS[number].read_text(encoding="utf-8")
-    assert "is not installed" in said and said.count("*Recorded at full size:*") == saved.count(
-        "*Recorded at full size:*"
-    )
+    assert "is not installed" in said and said.count("*Recorded:*") == saved.count("*Recorded:*")
 
 
 @pytest.mark.parametrize("number", NOTEBOOKS)
@@ -76,13 +78,15 @@ def test_a_notebook_is_laid_out_for_its_reader(number):
     assert code[0]["metadata"]["tags"] == ["parameters"] and "SEED" in "".join(code[0]["source"])
     assert not re.search(r"^\s*assert ", "\n".join("".join(cell["source"]) for cell in code), re.MULTILINE)
     assert max(len(cell["source"]) for cell in code) <= 32
-    assert "## Things to try" in "".join(cells[-1]["source"])
+    exercises = "".join(cells[-1]["source"]).partition("## Things to try")[2]
+    asked = re.findall(r"^\*\*\d+\.\*\*", exercises, re.MULTILINE)
+    assert 2 <= len(asked) == exercises.count("<details>") == sum(bool(said) for _, said in solutions(number))
     assert number == "01" or NOTEBOOKS[number].name in NOTEBOOKS["01"].read_text(encoding="utf-8")
 
 
 def test_each_recorded_table_has_a_cell_that_makes_it():
     for path in (FOLDER / "recorded").glob("*.csv"):
-        cells = json.loads(NOTEBOOKS[path.name[:2]].read_text(encoding="utf-8"))["cells"]
+        cells = json.loads(NOTEBOOKS[path.name.partition("-")[0]].read_text(encoding="utf-8"))["cells"]
         assert re.search(
             rf'recorded\(\s*"{path.stem}",', "".join("".join(cell["source"]) for cell in cells)
         ), path
