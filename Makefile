@@ -12,9 +12,10 @@ INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --only-binary :all: 
 EXECUTE := $(BIN)/jupyter nbconvert --to notebook --execute --ExecutePreprocessor.record_timing=False \
 	--ExecutePreprocessor.store_widget_state=False
 override export QMCF_DATA := $(if $(filter-out /%,$(lastword $(subst :, ,$(firstword $(QMCF_DATA))))),$(CURDIR)/)$(QMCF_DATA)
-ALL := lab,lp,cluster,cec,peers,test
+NOTEBOOKS := notebooks/$(or $(N),*)-*.ipynb
+ALL := lab,lp,cluster,cec,peers,docs,test
 
-.PHONY: run test test-lowest lint lab figures record bench soak clean
+.PHONY: run test test-lowest lint lab docs figures record bench soak clean
 
 run: .venv/.lab ## solve a generated instance and plot its convergence
 	mkdir -p build
@@ -36,15 +37,18 @@ lint: .venv/.all
 lab: .venv/.notebooks .venv/.compiled ## open JupyterLab on the tour
 	PATH="$$PWD/$(BIN):$$PATH" $(BIN)/jupyter lab notebooks/01-tour.ipynb
 
+docs: .venv/.docs ## the manual, the notebooks as saved and the reference, as a site in build/site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env -c docs/site -d build/doctrees . build/site
+
 test figures record: export QMCF_QUIET := 1
 figures: export QMCF_FIGURES := $(CURDIR)/build/figures
 figures: .venv/.notebooks ## execute the notebooks (or N=03 alone); figures go to build/figures
-	$(EXECUTE) --inplace notebooks/$(N)*.ipynb
+	$(EXECUTE) --inplace $(NOTEBOOKS)
 	$(BIN)/python notebooks/stills.py
 	$(BIN)/python notebooks/gather.py
 
 record: .venv/.notebooks ## make the tables of notebooks/recorded again: all, N=07 alone, or its TABLES=07-homework
-	QMCF_SCALE=full QMCF_TABLES="$(TABLES)" OMP_NUM_THREADS=1 $(EXECUTE) --output-dir build/full notebooks/$(N)*.ipynb
+	QMCF_SCALE=full QMCF_TABLES="$(TABLES)" OMP_NUM_THREADS=1 $(EXECUTE) --output-dir build/full $(NOTEBOOKS)
 
 bench: .venv/.notebooks ## qmcf beside its peers; the table and the profile go to build/bench
 	$(BIN)/python benchmarks/solvers.py --out build/bench
@@ -72,8 +76,9 @@ endif
 
 .venv/.lab: EXTRAS := lab
 .venv/.notebooks: EXTRAS := lab,lp,cec,peers
+.venv/.docs: EXTRAS := lab,docs
 .venv/.all: EXTRAS := $(ALL)
-.venv/.lab .venv/.notebooks .venv/.all: pyproject.toml .venv/.uv
+.venv/.lab .venv/.notebooks .venv/.docs .venv/.all: pyproject.toml .venv/.uv
 	rm -f .venv/.ready
 	$(INSTALL) --editable ".[$(EXTRAS)]"
 	touch $@ .venv/.ready

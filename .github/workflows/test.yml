@@ -19,6 +19,7 @@ jobs:
         include:
           - { os: ubuntu-24.04-arm, python: "3.14", target: test }
           - { os: ubuntu-latest, python: "3.11", target: test-lowest }
+          - { os: ubuntu-latest, python: "3.13", target: docs }
     runs-on: ${{ matrix.os }}
     timeout-minutes: 45
     defaults:
