@@ -26,7 +26,7 @@ BROKEN = {
 @pytest.mark.parametrize("part", **each(BROKEN))
 def test_a_broken_solver_changes_the_findings(part):
     number, item, damage = BROKEN[part]
-    found = run(number, f"import qmcf; {damage}", until=item.replace("Figure 5", "03-figure-5"))
+    found = run(number, f"import qmcf; LONGEST = 11; {damage}", until=item.replace("Figure 5", "03-figure-5"))
     assert item in found[0]
     assert any(line.startswith(f"{item}:") for line in expected.differences(number, *found))
 
