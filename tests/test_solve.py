@@ -54,7 +54,7 @@ def test_real_files_get_their_optimum(data, folder):
 
 def test_rnm_and_pdhg_certify_the_papers_test_set(data):
     statuses, ratios = [], []
-    for p, optimum in flow_files(data, "netgen1000")[::5]:  # which meets every kind of file
+    for p, optimum in flow_files(data, "netgen1000"):
         s = qmcf.solve(p, "rnm", 1e-6, progress=False)
         statuses.append(s.status)
         if optimum:
@@ -64,7 +64,7 @@ def test_rnm_and_pdhg_certify_the_papers_test_set(data):
             assert s.lower_bound * (1 - 3e-9) <= float(optimum) <= s.objective * (1 + 3e-9), p.name
         else:
             assert f"sum to {p.supply.sum():+.0f}" in s.message and s.cut.shortfall == 1
-    assert len(statuses) == 48 and set(statuses) == {"optimal", "infeasible"}
+    assert (statuses.count("optimal"), statuses.count("infeasible")) == (216, 24)
     assert np.exp(np.log(ratios).mean()) <= 0.1
 
 
