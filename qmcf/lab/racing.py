@@ -21,7 +21,7 @@ from qmcf.dual.rule_base import Rule
 from qmcf.dual.schemes import Restarted, Scheme, as_scheme, first_step
 from qmcf.generators.netgen import netgen
 from qmcf.generators.random import random_problem
-from qmcf.lab.plots.convergence import new_figure, reference_optimum, relative_error
+from qmcf.lab.plots.convergence import SOLVED, new_figure, reference_optimum, relative_error
 from qmcf.lab.style import PALETTE, as_text, colour, legend_beside
 from qmcf.lab.sweeps.grid import DEFAULT_CACHE, Instance, sweep
 from qmcf.monitor import Monitor
@@ -31,7 +31,6 @@ STAGES = (20, 10, 40)  # the schedules: the iterations are split into so many st
 STRIDE = 4.0  # between two first steps; a step that is too long by this much wastes only two stages
 POWERS = (0, -1, 1, -2, -3, -4, -5)  # of the stride; `first_step` errs on the long side
 MOST_STEPS = 15  # the search goes on while its best lies near an end, up to so many first steps
-EXACT = 1e-12  # the optimum is known no better, so all errors under this tie
 NAMED_PROBLEMS = 12  # more do not fit on the plot's axis
 
 
@@ -190,13 +189,13 @@ def _best_setting(problem: Problem, rule: Rule, budget: int) -> dict[str, float]
             run = follow(
                 Restarted(rule.replace(alpha=guess * STRIDE**power), stages, budget // stages), driver
             )
-        return max(float(relative_error(run.value, optimum)), EXACT)
+        return max(float(relative_error(run.value, optimum)), SOLVED)
 
     powers, best = list(POWERS), (math.inf, 0, 0)
     for power in powers:  # the list may grow
         best = min(best, *((error_of(power, stages), power, stages) for stages in schedules))
         least, won, stages = best
-        if least <= EXACT:
+        if least <= SOLVED:
             break
         if power == powers[-1] and len(powers) < MOST_STEPS:  # one poor run must not end the search
             powers += [near for near in (won - 1, won + 1, won - 2) if near not in powers][:1]

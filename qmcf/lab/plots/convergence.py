@@ -19,6 +19,7 @@ from qmcf.solution import History, Solution
 from qmcf.solve import solve, uninterrupted
 
 FLOOR = 1e-16  # errors are drawn no lower than rounding
+SOLVED = 1e-12  # the error of the reference optimum itself, under which there is nothing to improve
 
 
 def new_figure(width: float = 7.0, height: float = 4.0, shown: bool = True) -> tuple[Any, Any]:

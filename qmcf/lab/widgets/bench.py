@@ -14,13 +14,13 @@ from qmcf.dual.ascent import Ascent
 from qmcf.dual.lagrangian import Lagrangian
 from qmcf.dual.primal_dual import PrimalDual
 from qmcf.dual.schemes import Restarted, Scheme
-from qmcf.lab.plots.convergence import reference_optimum
+from qmcf.lab.plots.convergence import SOLVED, reference_optimum
 from qmcf.lab.widgets import openings
 from qmcf.lab.widgets.controls import NARROW, as_python, group, help_line
 from qmcf.lab.widgets.curves import ACROSS, draw_curves, draw_message, drawn_pins
 from qmcf.lab.widgets.method_controls import MethodControls, Setting
 from qmcf.lab.widgets.panel import Panel, button, duration, menu, row, widgets
-from qmcf.lab.widgets.trial import MEASURES, REDRAW, SOLVED, Instance, Trial, total_of
+from qmcf.lab.widgets.trial import MEASURES, REDRAW, Instance, Trial, total_of
 from qmcf.problem import Problem, network_of
 from qmcf.search.methods import NAMED
 from qmcf.tuning import tune_schedule, tune_stages

@@ -11,9 +11,14 @@ from qmcf._support.errors import require
 from qmcf.lab.style import BLUE, GREEN, GREY, INDIGO, OLIVE, ORANGE, PURPLE, SKY, VERMILION, as_text
 from qmcf.lab.widgets.trial import Trial
 
-ACROSS = {"iterations": "iteration", "iterations, log": "iteration", "seconds": "time", "stages": "stage"}
 LENGTH = "stage length"  # against which a whole run is one point, as in the paper's Figures 5 to 7
-ACROSS[LENGTH] = "length"
+ACROSS = {
+    "iterations": "iteration",
+    "iterations, log": "iteration",
+    "seconds": "time",
+    "stages": "stage",
+    LENGTH: "length",
+}
 LABELS = {
     "dual error": "relative error of the best L",
     "subgradient's norm": "norm of the subgradient",

@@ -17,14 +17,13 @@ from qmcf.dual.primal_dual import PrimalDual
 from qmcf.dual.rules import Nesterov
 from qmcf.dual.schemes import Restarted
 from qmcf.flows.projection import project
-from qmcf.lab.plots.convergence import FLOOR, relative_error
+from qmcf.lab.plots.convergence import FLOOR, SOLVED, relative_error
 from qmcf.lab.widgets.controls import SCHEDULE, as_python, key, rule_of
 from qmcf.monitor import Monitor, Stop
 from qmcf.problem import network_of
 from qmcf.proof.certificate import certify
 
 REDRAW = 0.3  # seconds of a run between two pictures
-SOLVED = 1e-12  # the error of the reference optimum itself, under which there is nothing to improve
 MEASURES = ("dual error", "subgradient's norm", "certified gap")
 
 
