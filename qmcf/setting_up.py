@@ -57,7 +57,8 @@ def _awkward() -> None:
 
 def _dual(arcs: int) -> None:
     dual = qmcf.Lagrangian(qmcf.netgen(arcs=arcs, singular=300))
-    for method in (*PRESETS.values(), qmcf.StepLength()):
+    printed = qmcf.Restarted(qmcf.Nesterov(), protocol="authors")
+    for method in (*PRESETS.values(), qmcf.StepLength(), printed):
         qmcf.ascend(dual, method, 3)
 
 

@@ -28,6 +28,11 @@ def check_count(name: str, value: Any, least: int = 0) -> int:
     return int(value)
 
 
+def check_choice(name: str, value: Any, *choices: str) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
+
+
 def check_limits(max_iter: Any, time_limit: Any) -> None:
     if max_iter is not None:
         check_count("max_iter", max_iter)

@@ -33,13 +33,15 @@ def _loop(
 ) -> tuple[int, Any]:
     """One iteration for each row of `trace` (L, norm, step). Give the count, less on overflow, and the state.
 
-    This is a template: `CompiledRule` gives the five names below their values.
+    This is a template: `CompiledRule` gives the names below their values.
     """
     rule, mu = Fields(*values), workspace.point
     g = workspace.subgradient[0, : len(mu)]
     for k in range(len(trace)):
         value, norm = evaluate(arcs, workspace)
         if math.isfinite(value):
+            if look_ahead is not None:
+                evaluate(arcs, oracle.unscored(workspace, look_ahead(rule, mu, state)))
             given_mu, given_g = (mu.copy(), g.copy()) if IS_OWN else (mu, g)  # it may keep or change them
             moved, state = step(rule, given_mu, value, given_g, state)
             if len(moved) != len(mu):
@@ -56,6 +58,7 @@ Fields: Any = None
 evaluate: Any = None
 step: Any = None
 last_size: Any = None
+look_ahead: Any = None
 IS_OWN = False
 
 
@@ -142,7 +145,9 @@ class CompiledRule:
             # An error in one's own step has to be raised, as in Python, so that Python is asked.
             strict = {} if self.is_built_in else {"boundscheck": True, "error_model": "python"}
             self._step = self._step or kernel(self._kind.step, cached=False, nogil=False, **strict)
+            ahead = getattr(self._kind, "_look_ahead", None)
             names = {
+                "look_ahead": ahead and kernel(ahead, cached=False),
                 "Fields": self._fields,
                 "evaluate": oracle.evaluate_on_threads if threaded else oracle.evaluate,
                 "step": self._step,

@@ -71,14 +71,20 @@ class Driver:
         self._is_compiled = self._is_doubted = self._has_stepped = False
         self._form = self._form or compiled_form(rule)
 
+    def leave_start(self) -> None:
+        """Step off a stage's start without counting that, so that t iterations then score t steps."""
+        trace = np.empty((1, 3))
+        if not (self._compile() and self._run_kernel(trace)):
+            self._run_python(trace)
+
     def resume(self, rule: Rule, memory: Any) -> None:
         """Begin a stage with a copy of an earlier one's `memory`."""
         self.restart(rule)
         self._state = copy.deepcopy(memory, {id(self.dual): self.dual})
 
-    @property
     def memory(self) -> Any:
-        return self._state
+        """A copy of the rule's state."""
+        return copy.deepcopy(self._state, {id(self.dual): self.dual})
 
     def advance(self, iterations: int) -> Stretch:
         """Go on with the current stage."""

@@ -185,6 +185,13 @@ evaluate = kernel(_evaluate)
 evaluate_on_threads = jit.parallel_kernel(jit.with_globals(_evaluate, {}, "_evaluate_on_threads"))
 
 
+@jit.either_way
+def unscored(workspace: Workspace, point: Floats) -> Workspace:
+    """For a look at another point, which leaves its subgradient in `workspace` but cannot become the best."""
+    _, best_point, _, rows, share_value, scratch = workspace
+    return Workspace(point, best_point, np.full(1, np.inf), rows, share_value, scratch)
+
+
 def threads_for(workspace: Workspace) -> AbstractContextManager[bool]:
     """Whether a kernel may run on Numba's threads now, and is large enough to.
 

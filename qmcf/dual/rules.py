@@ -290,6 +290,7 @@ class Nesterov(BuiltInRule):
         mu += alpha g + beta v
 
     This is the usual form, written in its look-ahead point, so that an iteration evaluates L only once.
+    `Restarted(..., protocol="authors")` runs it as the paper prints it, with two evaluations.
 
     Parameters
     ----------
@@ -311,6 +312,25 @@ class Nesterov(BuiltInRule):
     def step(self, mu: Floats, value: float, g: Floats, state: Any) -> tuple[Floats, Any]:
         velocity = self.beta * state + self.alpha * g
         return mu + (self.alpha * g + self.beta * velocity), velocity
+
+
+@dataclass(frozen=True)
+class PrintedNesterov(Nesterov):
+    """Nesterov's momentum as the paper prints it. L is scored at mu, but g is taken at `mu + beta v`."""
+
+    def _look_ahead(self, mu: Floats, state: Any) -> Floats:
+        return mu + self.beta * state
+
+    def step(self, mu: Floats, value: float, g: Floats, state: Any) -> tuple[Floats, Any]:
+        velocity = self.beta * state + self.alpha * g
+        return mu + velocity, velocity
+
+
+def as_printed(rule: Rule) -> Rule:
+    """The form in which the paper's authors run a rule. Only Nesterov's differs from ours."""
+    if isinstance(rule, Nesterov) and type(rule).step is Nesterov.step:
+        return PrintedNesterov(rule.alpha, rule.beta)
+    return rule
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from qmcf._support.checks import check_count, check_number
+from qmcf._support.checks import check_choice, check_count, check_number
 from qmcf._support.errors import InputError
 from qmcf._support.jit import Floats
 from qmcf.dual import oracle
@@ -30,6 +31,7 @@ from qmcf.dual.rules import (
     RMSProp,
     ScaledNesterov,
     StepSize,
+    as_printed,
 )
 from qmcf.monitor import Stop
 from qmcf.problem import network_of
@@ -124,6 +126,11 @@ class Restarted(Scheme):
         The iterations in each stage. Longer stages reach more digits.
     decay : float
         What alpha is divided by after each stage.
+    protocol : {"qmcf", "authors"}
+        With "qmcf" an iteration is one evaluation of L, so a stage scores its start and `iterations - 1`
+        steps. With "authors" it is as in the code behind the paper: a stage scores its start and `iterations`
+        steps, and `Nesterov` is scored and restarted at mu, not at its look-ahead point `mu + beta v`. A step
+        of that rule then takes two evaluations.
 
     Examples
     --------
@@ -136,17 +143,21 @@ class Restarted(Scheme):
     stages: int = 40
     iterations: int = 1000
     decay: float = 2.0
+    protocol: Literal["qmcf", "authors"] = "qmcf"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_count("stages", self.stages, 1)
         check_count("iterations", self.iterations, 1)
         check_number("decay", self.decay, 1)
+        check_choice("protocol", self.protocol, "qmcf", "authors")
 
     def run(self, driver: Driver) -> Iterator[Stretch]:
-        alpha = self.rule.alpha
+        rule, alpha = as_printed(self.rule) if self.protocol == "authors" else self.rule, self.rule.alpha
         for _ in range(int(self.stages)):
-            driver.restart(self.rule.replace(alpha=alpha))
+            driver.restart(rule.replace(alpha=alpha))
+            if self.protocol == "authors":
+                driver.leave_start()
             yield driver.advance(int(self.iterations))
             alpha /= self.decay
 

@@ -71,7 +71,7 @@ def tune_schedule(
     problems : Problem or list of Problem
         What to tune on.
     method : Rule or Restarted
-        The first candidate.
+        The first candidate. All have its protocol.
     max_iter : int
         The iterations of each run, over all its stages.
     searcher, budget, seed
@@ -124,7 +124,7 @@ def tune_schedule(
 
     def schedule_at(point: Floats) -> Restarted:
         rule, ratio, length = space.at(point)
-        return Restarted(rule, max_iter // round(length), round(length), ratio)
+        return Restarted(rule, max_iter // round(length), round(length), ratio, first.protocol)
 
     def report(best: Snapshot) -> None:
         if callback is not None:

@@ -53,6 +53,32 @@ def test_random_problem_follows_algorithm_2():
     assert ((p.cost + p.quadratic * p.lower > 0) | (p.cost + p.quadratic * p.upper < 0)).sum() == 957
 
 
+def test_the_authors_costs_give_the_optima_of_their_code():
+    # Theirs gave a mean of -13,260 and a deviation of 660, over 40 networks. Allow three standard errors.
+    problems = [
+        qmcf.random_problem(100, 1100, 0.5, 937 / 1100, seed, protocol="authors") for seed in range(40)
+    ]
+    assert np.mean([qmcf.solve(p).objective for p in problems]) == pytest.approx(
+        -13_260, abs=3 * 660 / 20**0.5
+    )
+
+
+def test_the_authors_push_only_the_active_arcs_further():
+    ours, p = (qmcf.random_problem(50, 20_000, 0.5, 0.8, protocol=name) for name in ("qmcf", "authors"))
+    assert p.replace(cost=ours.cost) == ours and p.name != ours.name
+    below, above = p.cost + p.quadratic * p.lower, -(p.cost + p.quadratic * p.upper)
+    is_active, curved = (below > 0) | (above > 0), p.quadratic > 0
+    assert is_active.sum() == 16_000 and (p.cost == ours.cost)[~is_active].all()
+    uniform = (
+        (below / (1 + 2 * p.quadratic * (p.upper - p.lower)))[curved & (below > 0)],
+        above[curved & (above > 0)],
+    )
+    for r in uniform:
+        assert np.quantile(r, [0.01, 0.5, 1]) == pytest.approx([0, 0.5, 1], abs=0.03)
+    two_draws = np.abs(p.cost[is_active & ~curved])
+    assert (two_draws.mean(), two_draws.var()) == pytest.approx((1, 1 / 6), abs=0.02)
+
+
 @pytest.mark.parametrize("shape", [(1, 2), (2, 2), (5, 3), (4, 9)])
 def test_grids_are_feasible(shape):
     p = qmcf.grid_problem(*shape, singular=0.5)
