@@ -77,10 +77,14 @@ def test_under_the_authors_protocol_the_memory_carries_over_and_the_start_does_n
     memory = rule.start(dual)
     for winner, value in zip(tuned.rules, tuned.values[1:], strict=True):
         points = []
-        for _ in range(7):
+        for _ in range(6):
+            if isinstance(winner, qmcf.Nesterov):  # as the paper prints it
+                memory = winner.beta * memory + winner.alpha * dual.subgradient(mu + winner.beta * memory)
+                mu = mu + memory
+            else:
+                mu, memory = winner.step(mu, dual.value(mu), dual.subgradient(mu), memory)
             points.append(mu)
-            mu, memory = winner.step(mu, dual.value(mu), dual.subgradient(mu), memory)
-        mu = max(points[1:], key=dual.value)
+        mu = max(points, key=dual.value)
         assert dual.value(mu) == pytest.approx(value, rel=1e-9)
     assert tuned.potential == pytest.approx(mu)
 
@@ -101,6 +105,29 @@ def test_the_authors_search_leaves_its_simplex_and_may_lower_l():
     for wrong in ({"protocol": "paper"}, {"protocol": "authors", "searcher": "de"}):
         with pytest.raises(qmcf.InputError, match="protocol"):
             tune_stages(PIPE, qmcf.StepSize(), **wrong)
+
+
+def test_only_an_unbounded_search_leaves_a_rules_ranges():
+    # From p = 0, a step of 8 overshoots the top at p = 12, to p = 48.
+    options = {"iterations": 1, "warm_start": 0, "protocol": "authors", "budget": 200}
+    options |= {"stages": 2, "ranges": {"alpha": 8, "beta": (0, 1)}}
+    bounded, free = (tune_stages(PIPE, qmcf.Nesterov(), bounded=flag, **options) for flag in (True, False))
+    # The second step moves p by 48 beta + 16 (3 - (48 + 48 beta) / 4), which is -36 at beta = -0.75.
+    assert free.rules[1].beta == pytest.approx(-0.75) and free.values[2] == pytest.approx(18)
+    assert bounded.rules[1].beta == 0 and bounded.values[2] < 0
+    with pytest.raises(qmcf.InputError, match="bounded=False needs"):
+        tune_stages(PIPE, qmcf.Nesterov(), bounded=False)
+
+
+def test_adam_stands_still_once_its_memory_is_one():
+    options = {"ranges": {"alpha": 100, "gamma": (0.5, 1.5)}, "warm_start": [0, 11], "protocol": "authors"}
+    tuned = tune_stages(PIPE, qmcf.Adam(), 1, 1, bounded=False, **options)
+    assert tuned.rules[0].gamma == 1 and tuned.values[1] == tuned.values[0]
+
+
+def test_a_tuned_schedule_keeps_its_protocol():
+    first = qmcf.Restarted(qmcf.Nesterov(), 2, 5, protocol="authors")
+    assert tune_schedule(PIPE, first, 10, budget=3).protocol == "authors"
 
 
 @pytest.mark.parametrize("searcher", SEARCHERS)

@@ -23,7 +23,6 @@ from qmcf.search.run import Objective
 
 Span = float | tuple[float, float] | tuple[float, float, str]
 """Where to look for a parameter: (low, high), (low, high, scale), or a number that holds it fixed."""
-AUTHORS_STEPS, AUTHORS_MEMORIES = (0.3, 0.9), (0.5, 0.8)  # their simplex for Adam; no other is known
 
 
 class Axis(NamedTuple):
@@ -93,14 +92,13 @@ class Space:
         rule = self._rule.replace(**{name: axis.take(positions) for name, axis in self._own.items()})
         return rule, *(axis.take(positions) for axis in self._others)
 
-    def authors_simplex(self) -> tuple[list[str], Floats, Rule]:
-        """The free parameters, a simplex with a column for each, and the rule with the others set."""
-        free = {name: axis.span[:2] for name, axis in self._own.items() if not axis.fixed}
-        for name in free.keys() - self._wanted.keys():
-            if name == "alpha" or self._own[name].span.scale == "near-one":
-                free[name] = AUTHORS_STEPS if name == "alpha" else AUTHORS_MEMORIES
-        low, high = np.transpose(list(free.values()))
-        return list(free), np.vstack([low, low + np.diag(high - low)]), self.at(np.array(self._start))[0]
+    def free_spans(self) -> dict[str, Range]:
+        """Of the rule's parameters that are not fixed."""
+        return {name: axis.span for name, axis in self._own.items() if not axis.fixed}
+
+    def first_rule(self) -> Rule:
+        """Where a search begins, with the fixed parameters set."""
+        return self.at(np.array(self._start))[0]
 
     def minimize(self, f: Objective, *how: Any, **options: Any) -> Floats:
         """The best point of a search that begins at the given values."""
@@ -121,6 +119,20 @@ class Runner(NamedTuple):
         with np.errstate(all="ignore"):  # many candidates diverge
             run = ascend(dual, scheme, stop=self.halted, **options)
         return None if self.halted() else run
+
+
+class StageSearch(NamedTuple):
+    """What the search for one stage's parameters is given, under either protocol."""
+
+    dual: Lagrangian
+    iterations: int
+    ranges: Mapping[str, Span] | None
+    budget: int
+    runner: Runner
+
+
+Winner = tuple[Rule, float, Floats]
+"""A stage's best rule, with the L and the potentials that it reached."""
 
 
 @contextlib.contextmanager

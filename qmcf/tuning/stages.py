@@ -2,32 +2,28 @@
 
 from __future__ import annotations
 
-import contextlib
 import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from threading import Event
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize
 
-from qmcf._support.checks import check_count
+from qmcf._support.checks import check_choice, check_count
 from qmcf._support.errors import InputError
 from qmcf._support.jit import Floats
-from qmcf.dual.ascent import Ascent, ascend, follow
-from qmcf.dual.driver import Driver, Stretch
+from qmcf.dual.ascent import Ascent, ascend
 from qmcf.dual.lagrangian import Lagrangian
-from qmcf.dual.rule_base import Range, Rule
+from qmcf.dual.rule_base import Rule
 from qmcf.dual.schemes import Restarted, Scheme
-from qmcf.monitor import Monitor, Stop
 from qmcf.problem import Problem
 from qmcf.search import Searcher
-from qmcf.solution import Status
-from qmcf.tuning.candidates import Runner, Space, Span, candidate_runner
+from qmcf.tuning.authors import authors_stages
+from qmcf.tuning.candidates import Space, Span, StageSearch, Winner, candidate_runner
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +60,7 @@ def tune_stages(
     stop: Event | None = None,
     callback: Callable[[StageTuning], object] | None = None,
     protocol: Literal["restarted", "authors"] = "restarted",
+    bounded: bool = True,
 ) -> StageTuning:
     """The paper's tuner: find the parameters that raise L most in one stage, go on from there, and repeat.
 
@@ -92,8 +89,12 @@ def tune_stages(
         potentials start from zero, and each search from the last winner.
         With "authors" it is as in the code behind Miccinesi and Toloni's Figures 9 to 13. The memory carries
         over, and a stage's start does not count, so L can fall. The potentials start at random between 0
-        and 1. Nelder-Mead searches on a linear scale, in each stage from the same simplex, which `ranges`
-        spans; alpha may leave it.
+        and 1, and `Nesterov` is scored at mu, as in `Restarted`. Nelder-Mead searches on a linear scale, in
+        each stage from the same simplex, which `ranges` spans; alpha may leave it. By default it is theirs:
+        0 to 1, or for `Adam` 0.3 to 0.9 for alpha and 0.5 to 0.8 for the others.
+    bounded : bool
+        False needs the authors' protocol, and lets the search go where theirs did: alpha may be negative, a
+        memory may be 1, and Nesterov's beta anything. Some winners may then be rules that no scheme accepts.
 
     Returns
     -------
@@ -110,10 +111,11 @@ def tune_stages(
     """
     dual, rule = Lagrangian(problem)._finite, Scheme(rule).rule
     stages, iterations = check_count("stages", stages, 1), check_count("iterations", iterations, 1)
-    if protocol not in ("restarted", "authors"):
-        raise InputError(f'protocol must be "restarted" or "authors", not {protocol!r}')
+    check_choice("protocol", protocol, "restarted", "authors")
     if protocol == "authors" and searcher != "nelder-mead":
         raise InputError(f"""the authors' protocol searches by "nelder-mead", not by {searcher!r}""")
+    if protocol != "authors" and not bounded:
+        raise InputError('bounded=False needs protocol="authors"')
     rng = np.random.default_rng(None if seed is None else check_count("seed", seed, 0))
     if protocol == "authors" and warm_start is None:
         warm_start = rng.random(problem.nodes)
@@ -121,11 +123,12 @@ def tune_stages(
     tuned = StageTuning((), np.array([start.value]), start.potential)
 
     with candidate_runner(workers, stop) as runner:
-        search = _StageSearch(dual, iterations, ranges, check_count("budget", budget, 1), runner)
+        search = StageSearch(dual, iterations, ranges, check_count("budget", budget, 1), runner)
         if protocol == "authors":
-            winners = search.carrying_memory(rule, start.potential)
+            winners = authors_stages(search, rule, start.potential, bounded)
         else:
-            winners = search.restarting(rule, start, searcher, rng.integers(2**62, size=stages), stop)
+            seeds = rng.integers(2**62, size=stages)
+            winners = _restarted_stages(search, rule, start, searcher, seeds, stop)
         for winner, value, potential in itertools.islice(winners, stages):
             tuned = StageTuning((*tuned.rules, winner), np.append(tuned.values, value), potential)
             if callback is not None:
@@ -133,74 +136,24 @@ def tune_stages(
     return tuned
 
 
-class _StageSearch(NamedTuple):
-    """The two protocols. Each yields a stage's best rule, with the L and the potentials that it reached."""
+def _restarted_stages(
+    search: StageSearch, rule: Rule, last: Ascent, searcher: str | Searcher, seeds: Any, stop: Event | None
+) -> Iterator[Winner]:
+    def stage(candidate: Rule) -> Ascent | None:
+        scheme = Restarted(candidate, 1, search.iterations)
+        return search.runner.ascend(search.dual, scheme, warm_start=last.potential)
 
-    dual: Lagrangian
-    iterations: int
-    ranges: Mapping[str, Span] | None
-    budget: int
-    runner: Runner
+    def loss(space: Space, point: Floats) -> float:
+        if (run := stage(*space.at(point))) is None:
+            return math.nan
+        # Every step that is too long gains nothing; how far it fell tells the searcher which way to go.
+        return last.value - (run.value if run.value > last.value else run.history.value[-1])
 
-    def restarting(
-        self, rule: Rule, last: Ascent, searcher: str | Searcher, seeds: Any, stop: Event | None
-    ) -> Iterator[tuple[Rule, float, Floats]]:
-        def stage(candidate: Rule) -> Ascent | None:
-            scheme = Restarted(candidate, 1, self.iterations)
-            return self.runner.ascend(self.dual, scheme, warm_start=last.potential)
-
-        def loss(space: Space, point: Floats) -> float:
-            if (run := stage(*space.at(point))) is None:
-                return math.nan
-            # Every step that is too long gains nothing; how far it fell tells the searcher which way to go.
-            return last.value - (run.value if run.value > last.value else run.history.value[-1])
-
-        for seed in seeds:
-            space = Space(rule, self.ranges)
-            losses = partial(self.runner.map, partial(loss, space))
-            (rule,) = space.at(space.minimize(losses, searcher, self.budget, seed, stop=stop))
-            if (best := stage(rule)) is None:
-                return
-            last = best
-            yield rule, best.value, best.potential
-
-    def carrying_memory(self, rule: Rule, potential: Floats) -> Iterator[tuple[Rule, float, Floats]]:
-        names, simplex, rule = Space(rule, self.ranges).authors_simplex()
-        limits, memory = rule.ranges() | {"alpha": Range(0.0, math.inf)}, rule.start(self.dual)
-
-        def stage(point: Floats) -> Driver:
-            values = dict(zip(names, map(float, point), strict=True))
-            for name in values.keys() & limits.keys():
-                values[name] = min(max(values[name], limits[name].low), limits[name].high)
-            driver = Driver(self.dual, potential, Monitor(stop=self.runner.halted))
-            with np.errstate(all="ignore"):  # many candidates diverge
-                follow(_Resumed(rule.replace(**values), memory, self.iterations), driver)
-            if self.runner.halted():
-                raise Stop(Status.INTERRUPTED)
-            return driver
-
-        def loss(point: Floats) -> float:
-            is_backwards = "alpha" in names and point[names.index("alpha")] < 0
-            return math.inf if is_backwards else -stage(point).best_value
-
-        options = {"initial_simplex": simplex, "maxfev": self.budget, "xatol": 0, "fatol": 0}
-        with contextlib.suppress(Stop):
-            while True:
-                with np.errstate(invalid="ignore"):  # it subtracts infinite losses
-                    best = stage(optimize.minimize(loss, simplex[0], method="Nelder-Mead", options=options).x)
-                potential, memory = best.workspace.best_point, best.memory
-                yield best.rule, best.best_value, potential
-
-
-@dataclass(frozen=True)
-class _Resumed(Scheme):
-    """One stage as the authors ran it."""
-
-    memory: Any
-    iterations: int
-
-    def run(self, driver: Driver) -> Iterator[Stretch]:
-        driver.resume(self.rule, self.memory)
-        driver.advance(1)
-        driver.workspace.best_value[0] = -math.inf  # the start does not count
-        yield driver.advance(self.iterations)
+    for seed in seeds:
+        space = Space(rule, search.ranges)
+        losses = partial(search.runner.map, partial(loss, space))
+        (rule,) = space.at(space.minimize(losses, searcher, search.budget, seed, stop=stop))
+        if (best := stage(rule)) is None:
+            return
+        last = best
+        yield rule, best.value, best.potential
