@@ -22,7 +22,7 @@ from qmcf.dual.schemes import Restarted, Scheme, as_scheme, first_step
 from qmcf.generators.netgen import netgen
 from qmcf.generators.random import random_problem
 from qmcf.lab.plots.convergence import SOLVED, new_figure, reference_optimum, relative_error
-from qmcf.lab.style import PALETTE, as_text, colour, legend_beside
+from qmcf.lab.style import MARKERS, as_text, free_colour, legend_beside
 from qmcf.lab.sweeps.grid import DEFAULT_CACHE, Instance, sweep
 from qmcf.monitor import Monitor
 from qmcf.problem import Problem
@@ -74,15 +74,16 @@ class Race:
             table = table.assign(linear=shares.map("{:.0%} linear arcs".format))
         groups, methods = list(table[by].unique()), list(self.table.method.unique())
         axes = new_figure(8.0, 1.2 + 0.08 * len(groups) * (len(methods) + 2))[1] if axes is None else axes
-        unused = list(PALETTE)
+        shades: list[str] = []
         for place, name in enumerate(methods):
-            rows, unused = table[table.method == name], unused or list(PALETTE)
+            rows = table[table.method == name]
             digits = np.log10(rows.error).groupby(rows[by].map(groups.index))
             mean = digits.mean()
             height = mean.index + (place + 1.5) / (len(methods) + 2) - 0.5
-            unused.remove(shade := colour(str(name)) if colour(str(name)) in unused else unused[0])
+            shades.append(shade := free_colour(name, shades))
             axes.hlines(height, 10 ** digits.quantile(0.25), 10 ** digits.quantile(0.75), color=shade)
-            axes.plot(10**mean, height, "os^Dv"[place % 5], color=shade, ms=5, label=as_text(name))
+            marker = MARKERS[place % len(MARKERS)]
+            axes.plot(10**mean, height, marker, color=shade, ms=5, label=as_text(name))
         axes.set(
             xscale="log", xlabel="relative error of the best lower bound", ylim=(len(groups) - 0.5, -0.5)
         )

@@ -1,8 +1,9 @@
-"""One look for every figure, and one colour for each method."""
+"""One look for every figure, and one colour and one line for each method."""
 
 from __future__ import annotations
 
 import zlib
+from collections.abc import Container
 from typing import Any
 
 from qmcf._support.errors import require
@@ -11,6 +12,9 @@ from qmcf._support.errors import require
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 BLACK, GREY, WINE, INDIGO, OLIVE, TEAL = "#000000", "#888888", "#882255", "#332288", "#999933", "#44AA99"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY, WINE, INDIGO, OLIVE, TEAL)
+MARKERS = "os^DvPX*<>"
+DASHES = ("-", "--", "-.", ":")  # more patterns than these look alike
+TRUETYPE: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}  # many journals refuse Matplotlib's own Type 3
 
 # Names that can meet in one figure are in one row, and differ in colour.
 _FAMILIES = (
@@ -46,10 +50,25 @@ def colour(name: str) -> str:
     return _COLOURS.get(key, PALETTE[zlib.crc32(key.encode()) % len(PALETTE)])
 
 
+def free_colour(name: object, taken: Container[Any]) -> str:
+    """A name's colour, or the first one that is free if another curve has it."""
+    usual = colour(str(name))
+    return next((shade for shade in (usual, *PALETTE) if shade not in taken), usual)
+
+
+def line_look(place: int) -> dict[str, Any]:
+    """The line of a plot's curves, counted from 0. Fourteen differ even when printed in black."""
+    look: dict[str, Any] = {"linestyle": DASHES[place % len(DASHES)]}
+    if place >= len(DASHES):
+        look |= {"marker": MARKERS[(place - len(DASHES)) % len(MARKERS)], "markevery": 0.1, "markersize": 5}
+    return look
+
+
 def use_style() -> None:
     """Give every later figure the notebooks' look.
 
-    It changes Matplotlib's settings: the colours, the grid, the layout and the sizes.
+    It changes Matplotlib's settings: the colours, the grid, the layout and the sizes. A PDF or an EPS file
+    then embeds TrueType fonts.
     """
     matplotlib = require("matplotlib", "lab")
     settings = {
@@ -69,7 +88,7 @@ def use_style() -> None:
         "lines.linewidth": 1.5,
         "lines.markersize": 4,
     }
-    matplotlib.rcParams.update(settings)
+    matplotlib.rcParams.update(settings | TRUETYPE)
 
 
 def styled(axes: Any) -> Any:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 import threading
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 from qmcf._support.errors import InputError, require
 from qmcf._support.files import PathLike, atomic_write
 from qmcf.dual.ascent import Ascent
-from qmcf.lab.style import as_text, colour, styled
+from qmcf.lab.style import as_text, free_colour, line_look, styled
 from qmcf.problem import Problem
 from qmcf.solution import History, Solution
 from qmcf.solve import solve, uninterrupted
@@ -22,17 +23,25 @@ FLOOR = 1e-16  # errors are drawn no lower than rounding
 SOLVED = 1e-12  # the error of the reference optimum itself, under which there is nothing to improve
 
 
+def figure_class() -> type:
+    require("matplotlib", "lab")
+    from qmcf.lab.plots.figure import PaperFigure
+
+    return PaperFigure
+
+
 def new_figure(width: float = 7.0, height: float = 4.0, shown: bool = True) -> tuple[Any, Any]:
     """A figure and its axes in the project's style, made without touching Matplotlib's settings.
 
     A notebook, or a script that uses pyplot, shows only the figures that pyplot knows. So there it is one of
     those, unless it is not to be `shown` or is made on another thread.
     """
+    kind = figure_class()
     is_wanted = shown and ("ipykernel" in sys.modules or "matplotlib.pyplot" in sys.modules)
     if is_wanted and threading.current_thread() is threading.main_thread():
-        make = require("matplotlib.pyplot", "lab").figure
+        make: Any = partial(require("matplotlib.pyplot", "lab").figure, FigureClass=kind)
     else:
-        make = require("matplotlib.figure", "lab").Figure
+        make = kind
     figure = make(figsize=(width, height), dpi=90, layout="constrained")
     return figure, styled(figure.subplots())
 
@@ -64,7 +73,8 @@ def plot_convergence(
     axes : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure.
     **line
-        They go to `axes.plot`, such as `label` and `color`.
+        They go to `axes.plot`, such as `label` and `color`. By default each curve on the axes gets a line and
+        a colour of its own.
 
     Returns
     -------
@@ -81,13 +91,19 @@ def plot_convergence(
         raise InputError("an Ascent has no upper bound to measure against: give the optimum")
     if axes is None:
         axes = new_figure()[1]
+    curves = [drawn for drawn in axes.lines if drawn.get_transform() is axes.transData]
+    look, taken = line_look(len(curves)), [drawn.get_color() for drawn in curves]
     if isinstance(run, Solution):
-        line = {"color": colour(run.method), "label": as_text(run.method)} | line
+        look |= {"color": free_colour(run.method, taken), "label": as_text(run.method)}
         optimum = run.objective if optimum is None else optimum
     history: History = run.history
     if optimum is not None and np.isfinite(optimum) and len(history):
-        marker = "o" if np.isfinite(history.best).sum() < 60 else ""  # simplex has no bound until it ends
-        axes.plot(history.iteration, relative_error(history.best, optimum), **{"marker": marker} | line)
+        if np.isfinite(history.best).sum() < 60:  # simplex has no bound until it ends
+            look = {"marker": "o"} | look | {"markevery": None}
+        look |= require("matplotlib.cbook", "lab").normalize_kwargs(
+            line, require("matplotlib.lines", "lab").Line2D
+        )
+        axes.plot(history.iteration, relative_error(history.best, optimum), **look)
     axes.set(yscale="log", xlabel="iterations", ylabel="relative error of the best lower bound")
     return axes
 

@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 
 from qmcf._support.errors import InputError, require
-from qmcf.lab.style import as_text, colour, legend_beside
-
-_DASHES = ("-", "--", "-.", ":")
+from qmcf.lab.plots.convergence import figure_class
+from qmcf.lab.style import as_text, free_colour, legend_beside, line_look
 
 
 def performance_ratios(costs: Any) -> Any:
@@ -109,17 +108,17 @@ def plot_profile(
     """
     profile = performance_profile(costs)
     if axes is None:
-        axes = require("matplotlib.pyplot", "lab").subplots()[1]
+        axes = require("matplotlib.pyplot", "lab").subplots(FigureClass=figure_class())[1]
     edge = max(2.0, profile.index[-1] ** 1.08)  # room to see where each curve ends
-    lines = []
+    lines: list[Any] = []
     for position, (solver, shares) in enumerate(profile.items()):
         lines += axes.step(
             [*profile.index, edge],
             [*shares, shares.iloc[-1]],
             where="post",
             label=as_text(solver),
-            color=(colours or {}).get(solver) or colour(str(solver)),
-            linestyle=_DASHES[position % len(_DASHES)],  # curves often coincide
+            color=(colours or {}).get(solver) or free_colour(solver, [line.get_color() for line in lines]),
+            **line_look(position),
         )
     axes.set_xscale("log", base=2)
     if edge < 4:  # powers of two alone would leave the axis bare
