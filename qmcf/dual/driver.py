@@ -76,6 +76,7 @@ class Driver:
         trace = np.empty((1, 3))
         if not (self._compile() and self._run_kernel(trace)):
             self._run_python(trace)
+        self.monitor.best = max(self.monitor.best, self.best_value)  # the start has no row, but it is scored
 
     def resume(self, rule: Rule, memory: Any) -> None:
         """Begin a stage with a copy of an earlier one's `memory`."""

@@ -54,6 +54,12 @@ def test_a_stage_is_t_steps_scored_and_restarted_at_mu(rule, ahead, t):
     assert run.history.value == pytest.approx(values) and run.history.norm == pytest.approx(norms)
 
 
+def test_the_history_knows_a_start_that_no_step_beats():
+    run = qmcf.ascend(P, qmcf.Restarted(qmcf.StepSize(1e6), 2, 3, protocol="authors"))
+    assert run.history.value.max() < run.value == qmcf.Lagrangian(P).value(0)
+    assert (run.history.best == run.value).all()
+
+
 def test_it_keeps_the_limits_and_gives_a_proof():
     method = qmcf.Restarted(qmcf.Nesterov(), 30, 300, protocol="authors")
     assert [qmcf.ascend(P, method, limit).iterations for limit in (0, 1, 301)] == [0, 1, 301]
