@@ -40,6 +40,7 @@ class TuningBench(Panel):
         self._instances: dict[str, Instance] = {}
         self._controls = MethodControls(given, self._rerun)
         self.rule, self.restarts = self._controls.menu, self._controls.restarts
+        self.protocol = self._controls.protocol
         self._pins: list[Trial] = []
         self._figure_pins: list[Trial] = []  # those that the last of the paper's figures made
         self._trial: Trial | None = None

@@ -32,6 +32,7 @@ HELP = {
     "PrimalDual reduction": "It restarts once its step has shrunk to this share.",
     "decay": "Each restart divides the step size by this.",
     "stages": "Each starts from the best point, with no memory.",
+    "protocol": "The authors score Nesterov before its look-ahead.",
     "iterations": "In each stage. Longer stages reach more digits.",
 }
 
@@ -110,4 +111,5 @@ def as_python(method: Restarted | PrimalDual) -> str:
     call = f"{name}({values})" if dataclasses.is_dataclass(rule) else f"{name}().replace({values})"
     prefix = "qmcf." if getattr(qmcf, name, None) is type(rule) else ""
     schedule = f"stages={method.stages}, iterations={method.iterations}, decay={method.decay!r}"
+    schedule += ', protocol="authors"' * (method.protocol == "authors")
     return f"qmcf.Restarted({prefix}{call}, {schedule})"

@@ -15,6 +15,7 @@ from qmcf.lab.widgets.trial import total_of
 
 Setting = Rule | Restarted | PrimalDual
 FIRST_SCHEDULE = {"stages": 20, "iterations": 500, "decay": 2.0}
+PROTOCOLS = [("qmcf's", "qmcf"), ("the authors'", "authors")]
 
 
 class MethodControls:
@@ -34,14 +35,15 @@ class MethodControls:
         """Whether alpha is still to be taken from the instance."""
         self.menu = widgets.Dropdown(options=list(self._rules), description="rule", **NARROW)
         self.restarts = widgets.Checkbox(True, description="restart with a shorter step", indent=False)
+        self.protocol = widgets.Dropdown(options=PROTOCOLS, description="protocol", **NARROW)
         self.sliders: dict[str, Any] = {}
         self._rule_box, self._schedule_box = widgets.VBox(), widgets.VBox()
         self._show_schedule(**FIRST_SCHEDULE)
         self.groups = (
             group("Step rule", self.menu, self._rule_box),
-            group("Schedule", self.restarts, self._schedule_box),
+            group("Schedule", self.restarts, self._schedule_box, *with_help(self.protocol, "", "protocol")),
         )
-        self.watch(changed, self.restarts)
+        self.watch(changed, self.restarts, self.protocol)
         self.restarts.observe(lambda _: self._enable_decay(), "value")
 
     @property
@@ -53,8 +55,9 @@ class MethodControls:
             if isinstance(rule, PrimalDual):  # it restarts by itself, and so takes only the same budget
                 return rule.replace(iterations=stages * iterations, restarts=self.restarts.value)
             if not self.restarts.value:
-                return Restarted(rule, 1, stages * iterations, 1.0)
-            return Restarted(rule, stages, iterations, max(1.0, self._value("decay", self._decay)))
+                return Restarted(rule, 1, stages * iterations, 1.0, self.protocol.value)
+            decay = max(1.0, self._value("decay", self._decay))
+            return Restarted(rule, stages, iterations, decay, self.protocol.value)
 
     @contextmanager
     def quietly(self) -> Iterator[None]:
@@ -99,6 +102,8 @@ class MethodControls:
             self.show_rule(rule_of(method))
             if isinstance(method, Rule) or not method.iterations:
                 return
+            if isinstance(method, Restarted):
+                self.protocol.value = method.protocol
             if isinstance(method, Restarted) and method.stages > 1:
                 self.restarts.value, stages = True, method.stages
                 self.show_decay(method.decay)
@@ -131,3 +136,4 @@ class MethodControls:
 
     def _enable_decay(self) -> None:
         self.sliders["decay"].disabled = isinstance(self._rule, PrimalDual) or not self.restarts.value
+        self.protocol.disabled = isinstance(self._rule, PrimalDual)

@@ -148,6 +148,8 @@ class Trial:
             schedule = f"{length} iterations"
         else:
             schedule = f"{method.stages} × {length}, decay {method.decay:.3g}"
+        if isinstance(method, Restarted) and method.protocol == "authors":
+            schedule += ", authors' protocol"
         return f"{type(self.rule).__name__}: {', '.join([*values, schedule])}"
 
     def outcome(self, is_tuned: bool) -> str:
@@ -170,7 +172,11 @@ class Trial:
         history, method = self.history, self.method
         row: dict[str, Any] = {"instance": self.instance.source, "rule": type(self.rule).__name__}
         row |= {key(name): getattr(self.rule, name) for name in self.rule.ranges()}
-        row |= {name: getattr(method, name) for name in SCHEDULE} if isinstance(method, Restarted) else {}
+        row |= (
+            {name: getattr(method, name) for name in (*SCHEDULE, "protocol")}
+            if isinstance(method, Restarted)
+            else {}
+        )
         error = float(relative_error(history.best[-1], self.instance.optimum))
         row |= {"iterations done": history.iteration[-1], "seconds": history.time[-1]}
         return row | {"value": history.best[-1], "error": error, "method": method, "history": history}

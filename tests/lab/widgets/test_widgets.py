@@ -44,6 +44,22 @@ def test_the_line_of_python_repeats_the_run_for_every_rule():
         assert repeated(bench).value == bench.run.value and bench.run.iterations == 20 * 37
 
 
+def test_the_bench_switches_between_the_protocols():
+    method = qmcf.Restarted(qmcf.Nesterov(0.1), 3, 10)
+    bench, values = lab.tuning_bench(P, method), {}
+    for name in ("authors", "qmcf"):
+        bench.protocol.value = name
+        bench.wait()
+        bench.pin()
+        values[name] = qmcf.ascend(P, qmcf.Restarted(method.rule, 3, 10, protocol=name)).value
+        assert repeated(bench).value == bench.run.value == values[name]
+    assert values["authors"] != values["qmcf"] and list(bench.pinned.protocol) == list(values)
+    bench.method = qmcf.Restarted(method.rule, 3, 10, protocol="authors")
+    bench.tune()
+    bench.wait()
+    assert bench.protocol.value == bench.method.protocol == "authors"
+
+
 def test_generating_pinning_and_diverging():
     bench = lab.tuning_bench()
     bench.name.value = "netgen-<b>"
@@ -217,14 +233,14 @@ def test_what_is_plotted():
 
 
 def test_the_papers_figures_open(monkeypatch):
-    for share in (0, 0.55):  # the long runs, on small networks
-        small = partial(qmcf.random_problem, 8, 24, share, 0.87)
-        monkeypatch.setitem(openings.SAMPLES, openings.RANDOM[share], small)
+    for figure in list(openings.FIGURES.values())[:5]:  # the long runs, on a small network
+        monkeypatch.setitem(openings.SAMPLES, figure.instance, partial(qmcf.random_problem, 8, 24, 0, 0.87))
     bench = lab.tuning_bench()
     for name in bench.paper.options[1:]:
         bench.paper.value = name[1]
         bench.wait()
         assert "After" in bench.status.value and len(bench.figure.axes[0].lines) > 1, name
+        assert bench.method.protocol == "authors" and bench.code.value.count("authors") == 2
     assert repeated(bench).value == bench.run.value
     axes, pins = bench.figure.axes[0], bench.pinned
     plain, momentum, own = axes.lines  # of Figure 7: each run's last error, against its stage length
