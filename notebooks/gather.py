@@ -15,20 +15,31 @@ from qmcf._support.files import atomic_write
 
 NOTEBOOKS = Path(__file__).resolve().parent
 PAGE = NOTEBOOKS.parent / "docs" / "reproduction.md"
-MARKS = {"reproduced": "✓", "partly": "◐", "not reproduced": "✗", "inconclusive": "?"}
+WORDS = ("reproduced", "partly", "not reproduced", "inconclusive")
 MAIN, COMPANIONS = "Miccinesi and Toloni", {"09": "Silva and Oliveira", "10": "Gould and Scott", "11": "HIDE"}
-THUMBNAIL, ACROSS = (240, 110), 5  # so that the scorecard fits one screen
+THUMBNAIL = (180, 84)
+COLUMNS = ["Verdict", "The paper's claim", "What we found"]
 IN_THE_README = ("figure-04", "figure-08")
+OPENING = """\
+# What reproduces
+
+Miccinesi and Toloni raise a lower bound on a flow's cost by small steps. They work in *stages*, and halve
+the step from each to the next. An *error* is the bound's distance from the optimum, as a share of it. A
+*seed* picks one random network or one random start, and a number from ten seeds is their median.
+
+Here are their fourteen figures, drawn again. Each links to the notebook that tests it.
+"""
 CONCLUSIONS = """\
 ## What to conclude
 
 **Miccinesi and Toloni**, "Deflected subgradient methods for a dual formulation of convex quadratic separable
 min cost flow boxed problems". Halving the step at each restart halves the error, momentum saves most of the
-iterations, and the counts on the authors' files agree with theirs. Under their own protocol, the tuner's step
-falls as they drew it. But Nesterov's momentum is the best rule only when every arc is linear; on mixed
-networks a scale for each node matters more. The method scales well when no arc is linear, and otherwise it is
-no rival to a good exact solver. Figure 7 probably has the wrong caption, and the text on Tables 5 and 6
-contradicts their own plots.
+iterations, and the counts on the authors' files agree with theirs. The tuner's step falls as they drew it,
+but its plunges to zero come from their search. Nesterov's momentum is the best rule on their random
+networks, and when every arc is linear. Where some nodes are held only by steep quadratic arcs, as in their
+mixed Netgen files, a scale for each node matters more. The method scales well when no arc is linear, and
+otherwise it is no rival to a good exact solver. Figure 7 probably has the wrong caption, Figure 1's relative
+change is an absolute one, and the text on Tables 5 and 6 contradicts their own plots.
 
 **Silva and Oliveira**, on orderings. Minimum degree leaves a factor about half as large as Reverse
 Cuthill-McKee's, as they found. The cost in time is much smaller in our solver than in theirs.
@@ -45,7 +56,7 @@ JADE. The paper gives no parameter values, so this judges ours. Our runs in more
 Each row is a claim, tested in a notebook that gives the method and says what the numbers mean. A claim is
 **reproduced** if it holds with all its details, **partly** if only a detail fails, and otherwise **not
 reproduced**. It is **inconclusive** if it would rest on capped runs, on a smaller budget than the paper's, or
-on a split that could be chance. A pair such as 7–1 counts wins and losses.
+on a split that could be chance.
 
 A claim about random networks is tried on ten seeds, and its numbers are their medians. It is then reproduced
 if all of it holds on at least eight, and not reproduced if its main part holds on at most one. Anything
@@ -57,27 +68,34 @@ The numbers are those of a notebook's recorded run where it has one, on a two-co
 
 
 def page(folder: Path = NOTEBOOKS) -> str:
-    """The scorecard, the conclusions, and a section for each notebook that has verdicts."""
+    """The scorecard of the figures, the conclusions, and a section for each notebook's other verdicts."""
     sections: list[str] = []
+    causes: dict[int, str] = {}
     tallies: dict[str, Counter[str]] = defaultdict(Counter)
-    figures: dict[tuple[int, str], list[str]] = defaultdict(list)
+    figures: dict[int, list[str]] = {}
     for path in sorted(folder.glob("*.ipynb")):
-        cells, link = _cells(path), f"../notebooks/{path.name}"
-        rows = [_decisive(row) for o in _outputs(cells) for row in o["metadata"].get("qmcf_verdicts", ())]
-        for row in rows:
+        cells, link, others = _cells(path), f"../notebooks/{path.name}", []
+        for row in (
+            _decisive(row) for o in _outputs(cells) for row in o["metadata"].get("qmcf_verdicts", ())
+        ):
             tallies[COMPANIONS.get(path.name[:2], MAIN)][row["verdict"]] += 1
-            if number := re.match(r"Figure (\d+)", row["item"]):
-                numbers = row["ours"].partition(";")[0].removesuffix(" seeds").replace(" of ", "/")
-                figures[int(number[1]), link].append(
-                    f"{MARKS[row['verdict']]} {numbers * (len(numbers) < 9)}"
-                )
-        if rows:
-            body = ([row[key] for key in ("item", "claim", "paper", "ours", "verdict")] for row in rows)
-            table = _table(["Item", "Claim", "Paper", "Here", "Verdict"], body)
-            sections.append(f"## [{_title(cells) or path.stem}]({link})\n\n{table}")
-    counts = ([paper, *(str(tally[word]) for word in MARKS)] for paper, tally in tallies.items())
-    tally_table = _table(["Claims", *(f"{mark} {word}" for word, mark in MARKS.items())], counts)
-    return "\n".join(["# What reproduces\n", _scorecard(figures), tally_table, CONCLUSIONS, *sections])
+            said = [f"**{row['verdict']}**", f"{row['claim']}.", row["found"]]
+            if number := re.fullmatch(r"Figure (\d+)", row["item"]):
+                picture = f"![{row['item']}](images/thumbnails/figure-{int(number[1]):02}.png)"
+                figures[int(number[1])] = [f"[{row['item']}]({link})<br>[{picture}]({link})", *said]
+                if "cause" in row:
+                    causes[int(number[1])] = f"- **{row['item']}.** {row['cause']}\n"
+            else:
+                others.append([row["item"], *said[:-1], f"{said[-1]} {row.get('cause', '')}"])
+        if others:
+            sections.append(
+                f"## [{_title(cells) or path.stem}]({link})\n\n{_table(['Item', *COLUMNS], others)}"
+            )
+    scorecard = _table(["Figure", *COLUMNS], (row for _, row in sorted(figures.items())))
+    counts = ([paper, *(str(tally[word]) for word in WORDS)] for paper, tally in tallies.items())
+    why = "## Why some figures differ\n\n" + "".join(text for _, text in sorted(causes.items()))
+    tally_table = "## All claims\n\n" + _table(["Paper", *WORDS], counts)
+    return "\n".join([OPENING, scorecard, why, tally_table, CONCLUSIONS, *sections])
 
 
 def is_current() -> bool:
@@ -93,19 +111,6 @@ def write_pictures() -> None:
             for place, picture in (pictures | ({name: whole} if name in IN_THE_README else {})).items():
                 with atomic_write(PAGE.parent / "images" / f"{place}.png") as stream:
                     picture.save(stream, "png")
-
-
-def _scorecard(figures: dict[tuple[int, str], list[str]]) -> str:
-    cards = [
-        f"[![Figure {number}](images/thumbnails/figure-{number:02}.png)]({link})<br>**Figure {number}**<br>"
-        + ", ".join(map(str.strip, marks))
-        for (number, link), marks in sorted(figures.items())
-    ]
-    cards += [""] * (-len(cards) % ACROSS)
-    rows = (cards[k : k + ACROSS] for k in range(0, len(cards), ACROSS))
-    legend = f"{MAIN}'s figures, drawn again: ✓ is reproduced, ◐ partly, and ✗ not.\n"
-    legend += "The count is of the seeds on which a figure's main claim holds, whatever its details do.\n\n"
-    return legend + _table([""] * ACROSS, rows)
 
 
 def _cells(path: Path) -> list[dict[str, Any]]:

@@ -3,7 +3,7 @@
 import functools
 import importlib.util
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -165,12 +165,13 @@ class Finding(NamedTuple):
     """What one run says about a claim."""
 
     text: str
+    """One sentence, which can be read without the notebook."""
     checks: Sequence[Any]
     """Each is true or false of the run. The first is the claim itself, and the rest are its details."""
-    brief: str = ""
-    """Its numbers alone, for a cell of a table."""
     doubt: str = ""
     """Why the run cannot decide, if it cannot: it was capped, it could be chance, or it is `SMALL`."""
+    numbers: Mapping[str, float] | None = None
+    """What the checks rest on. The tests hold one to a range where rounding could tip its check."""
 
     @property
     def word(self) -> str:
@@ -180,13 +181,23 @@ class Finding(NamedTuple):
 
 
 def over_seeds(numbers: pd.DataFrame, judge: Callable[[Any], Finding]) -> Finding:
-    """What `judge` finds on each seed's row of numbers. One lucky seed does not make a claim partly true."""
+    """What `judge` finds on each seed's row, told by their medians. One lucky seed does not count."""
     checks = np.array([judge(row).checks for _, row in numbers.iterrows()], bool)
     holds, whole, median = checks[:, 0].sum(), checks.all(axis=1).sum(), judge(numbers.median())
-    count, details = f"{holds} of {len(checks)} seeds", f", and all of it on {whole}" * int(whole < holds)
-    text = f"{'Its main part' if details else 'It'} holds on {count}{details}. Their medians: {median.text}"
-    brief = "; ".join(filter(None, [count, details.removeprefix(", and "), median.brief]))
-    return Finding(text, [holds > 1, whole >= USUALLY * len(checks)], brief)
+    subject = "the claim holds" if whole == holds else "all of the claim holds"
+    text = f"{median.text}; {subject} on {whole or 'none'} of {len(checks)} seeds"
+    return Finding(text, [holds > 1, whole >= USUALLY * len(checks)])
+
+
+def findings(judge: Callable[[Any], Finding], mine: pd.Series, kept: pd.DataFrame) -> tuple[Finding, Finding]:
+    """On this run's row of numbers, and on the recorded rows of all the seeds."""
+    return judge(mine)._replace(numbers=mine.to_dict()), over_seeds(kept, judge)
+
+
+def _continued(sentence: str) -> str:
+    """For the middle of another sentence. A name keeps its capital."""
+    first = sentence.partition(" ")[0]
+    return sentence if first.endswith("'s") or not first.istitle() else sentence[0].lower() + sentence[1:]
 
 
 def by_chance(won: int, lost: int) -> str:
@@ -196,39 +207,48 @@ def by_chance(won: int, lost: int) -> str:
 
 
 def entry(
-    item: str, claim: str, paper: str, live: Finding | None, kept: Finding | None = None, timed: bool = False
+    item: str, claim: str, live: Finding | None, kept: Finding | None = None, timed: bool = False
 ) -> dict[str, Any]:
     """A verdict as it travels in an output's metadata, for the tests and for `docs/reproduction.md`."""
-    runs = {
-        label: {"ours": found.brief, "verdict": found.word, "checks": list(map(bool, found.checks))}
-        for label, found in ((THIS_RUN, live), (ON_RECORD, kept))
-        if found is not None
-    }
-    return {"item": item, "claim": claim, "paper": paper, "timed": timed} | runs
+    row: dict[str, Any] = {"item": item, "claim": claim, "timed": timed}
+    for label, found in ((THIS_RUN, live), (ON_RECORD, kept)):
+        if found is not None:
+            numbers = {name: float(x) for name, x in (found.numbers or {}).items() if np.isfinite(x)}
+            row[label] = {"found": _sentence(found), "verdict": found.word}
+            row[label] |= {"checks": list(map(bool, found.checks)), "numbers": numbers}
+    return row
+
+
+def _sentence(found: Finding) -> str:
+    return f"{found.text}{f'; {found.doubt}' * (found.doubt not in ('', SMALL))}."
 
 
 def verdict(
     item: str,
     claim: str,
-    paper: str,
     live: Finding | None,
     kept: Finding | None = None,
     timed: bool = False,
     aside: str = "",
+    cause: str = "",
 ) -> None:
-    """Display what the recorded run found, and beside it this run.
+    """Display the verdict of the recorded run, or else of this one, in one paragraph.
 
     `timed` says that it rests on a clock, and `aside` why the claim is not about this run's network.
+    `cause` is what the notebook shows to be the reason, should the recorded run differ from the paper.
     """
-    lines = [f"**{item}.** {claim} (the paper: {paper}).\n"]
-    for label, found in ((ON_RECORD, kept), (THIS_RUN, None if aside else live)):
-        if found is not None:
-            word = f"**{found.word}**{f', since {found.doubt}' * bool(found.doubt)}. "
-            lines.append(
-                f"- *{label.capitalize()}:* {word * ((label, found.doubt) != (THIS_RUN, SMALL))}{found.text}."
-            )
-    row = entry(item, claim, paper, live, kept, timed)
+    row = entry(item, claim, live, kept, timed)
+    if kept is not None and cause and kept.word != "reproduced":
+        row["cause"] = f"{cause}."
     if aside:
-        lines.append(f"- *This run:* no verdict, because {aside}.")
-        row[THIS_RUN] = {"ours": "", "verdict": "none", "checks": []}
-    display(Markdown("\n".join(lines)), metadata={"qmcf_verdicts": [row]})
+        row[THIS_RUN] = {
+            "found": f"No verdict, because {aside}.",
+            "verdict": "none",
+            "checks": [],
+            "numbers": {},
+        }
+    first, mine = row.get(ON_RECORD) or row[THIS_RUN], row.get(THIS_RUN)
+    text = f"**{item}: {first['verdict']}.** {first['found']} {row.get('cause', '')}".rstrip()
+    if mine is not None and mine is not first:
+        text += f" *Your run:* {_continued(mine['found'])}"
+    display(Markdown(text), metadata={"qmcf_verdicts": [row]})

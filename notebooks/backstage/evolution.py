@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from scipy import stats
-from support import ON_RECORD, SMALL, THIS_RUN, Finding, if_run, needs, real_data, show
+from support import ON_RECORD, SMALL, THIS_RUN, Finding, if_run, needs, real_data, show, verdict
 
 import qmcf
 from qmcf.lab import colour, legend_beside
@@ -143,7 +143,7 @@ def draw_against_jade(*tables: pd.DataFrame) -> None:
 
 
 @if_run
-def on_table(errors: pd.DataFrame, dimension: int, budget: int) -> Finding:
+def _on_table(errors: pd.DataFrame, dimension: int, budget: int) -> Finding:
     table = means(errors).loc[dimension, FOUR]
     wins, ahead = table.rank(axis=1, method="min").eq(1).sum(), (table.HIDE < table.JADE).sum()
     runs = errors[errors.dimension == dimension].set_index(RUN)
@@ -152,16 +152,29 @@ def on_table(errors: pd.DataFrame, dimension: int, budget: int) -> Finding:
     if hide.shape[1] >= 5:
         test = stats.mannwhitneyu(hide, jade, axis=1)
         lower = (test.statistic < hide.shape[1] ** 2 / 2)[test.pvalue < 0.05]
-        text += f". It is significantly ahead on {lower.sum()}, and behind on {(~lower).sum()}"
-    brief = f"first on {wins.HIDE}, ahead on {ahead}"
-    return Finding(text, [wins.idxmax() == "HIDE", ahead > 15], brief, SMALL * (budget < 10_000 * dimension))
+        text += f" (significantly ahead on {lower.sum()}, and behind on {(~lower).sum()})"
+    is_short = budget < 10_000 * dimension
+    text += ", in runs that are shorter than the benchmark's" * is_short
+    return Finding(text, [wins.idxmax() == "HIDE", ahead > 15], SMALL * is_short)
+
+
+def judge_table(number: int, dimension: int, kept: pd.DataFrame, budget: int, live: Any = (None,)) -> None:
+    """`live` has this run's errors, its dimension and its budget."""
+    claim = "In {} dimensions, HIDE is first of four searchers on {} of 30 functions, and ahead of JADE on {}"
+    found = _on_table(*live), _on_table(kept, dimension, budget)
+    verdict(f"HIDE Table {number}", claim.format(dimension, *PAPER[dimension]), *found)
 
 
 @if_run
-def on_curves(medians: pd.DataFrame, budget: int) -> Finding:
+def _on_curves(medians: pd.DataFrame, budget: int) -> Finding:
     lowest = medians.pivot(index="function", columns="method", values="1.0")[FOUR].idxmin(axis=1)
     hide, doubt = (lowest == "HIDE").sum(), SMALL * int(budget < 10_000 * medians.dimension.iloc[0])
-    return Finding(f"HIDE ends lowest in {hide} of the 4 panels", [hide > 2], f"{hide} of 4 panels", doubt)
+    return Finding(f"HIDE ends lowest on {hide} of 4 functions, one of each kind", [hide > 2], doubt)
+
+
+def judge_curves(live: pd.DataFrame | None, live_budget: int, kept: pd.DataFrame, budget: int) -> None:
+    found = _on_curves(curves(live), live_budget), _on_curves(curves(kept), budget)
+    verdict("HIDE Figure 4", "HIDE converges further than its rivals", *found)
 
 
 def draw_curves(live: pd.DataFrame, budget: int, kept: pd.DataFrame) -> None:

@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from support import Finding, by_chance, has, real_data, show
+from support import SMALL, Finding, by_chance, has, real_data, show, verdict
 
 import qmcf
 from backstage.least_squares import costs
@@ -127,7 +127,7 @@ def tabulate(table: pd.DataFrame, measure: str = "iterations", unit: float = 1.0
     return cells.map("{:,.0f}".format).where(cells < np.inf, status).rename_axis(index=None, columns=None)
 
 
-def on_the_diagonal(steps: pd.DataFrame) -> Finding:
+def _on_the_diagonal(steps: pd.DataFrame) -> Finding:
     """A capped solve counts at the time that it had taken by then, which can only flatter it."""
     steps = steps[steps.solver != "cholesky"]
     diagonal = steps[steps.solver == "diagonal"].set_index("matrix")
@@ -135,13 +135,14 @@ def on_the_diagonal(steps: pd.DataFrame) -> Finding:
     unknown = near & (diagonal.status != "converged")
     close, late = near & ~unknown, diagonal.index.str.endswith("late")
     text = (
-        f"It is within 1.5 times the fastest on {close[~late].sum()} of {(~late).sum()} early systems, "
-        f"and on {close[late].sum()} of {late.sum()} late ones"
+        f"It takes under 1.5 times the least time on {close[~late].sum()} of {(~late).sum()} systems "
+        f"from early in a solve, and on {close[late].sum()} of {late.sum()} late ones"
     )
     doubt = "it reached the iteration limit while still in the race" * int(unknown.any())
-    return Finding(
-        text,
-        [near.mean() > 0.5, near.all()],
-        f"{close.sum()} of {len(near)} systems",
-        doubt or by_chance(near.sum(), (~near).sum()),
-    )
+    return Finding(text, [near.mean() > 0.5, near.all()], doubt or by_chance(near.sum(), (~near).sum()))
+
+
+def judge_the_diagonal(live: pd.DataFrame, kept: pd.DataFrame) -> None:
+    claim = "The diagonal often does as well as cleverer preconditioners, and is the one to try first"
+    found = _on_the_diagonal(live)._replace(doubt=SMALL), _on_the_diagonal(kept)
+    verdict("Gould and Scott's advice, on our Newton steps", claim, *found, timed=True)

@@ -1,7 +1,7 @@
 """For the first half of notebook 10: matrices, runs, and duels between solvers."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 import scipy.io
 from IPython.display import Markdown, display
 from scipy import sparse
-from support import SMALL, Finding, by_chance, entry, real_data, show
+from support import SMALL, Finding, by_chance, entry, real_data, show, verdict
 
 from qmcf.lab import colour, plot_profile
 from qmcf.lab.style import BLACK, INDIGO, SKY, TEAL, WINE
@@ -31,6 +31,22 @@ TABLE_III = pd.DataFrame(
     },
     index=["none", "diagonal", "miqr", "rif", "ba-gmres", "ic", "minres"],
 ).T
+# Each of the paper's claims, with what is measured and the duels that it comes down to.
+CLAIMS = [
+    ("Figure 1 (iterations)", "LSMR needs fewer iterations than LSQR", "iterations", [("none", "lsqr")]),
+    ("Figure 1 (failures)", "LSMR fails less often than LSQR", "failures", [("none", "lsqr")]),
+    ("Figure 3 (iterations)", "Keeping more vectors saves iterations", "iterations",
+     [("local 100", "diagonal"), ("local 1000", "local 100")]),
+    ("Figure 3 (time)", "Keeping 1,000 vectors costs time", "seconds", [("diagonal", "local 1000")]),
+    ("Figures 4 and 10", "IC needs the fewest iterations", "iterations",
+     [("ic", other) for other in ("diagonal", "miqr", "rif", "ic 10")]),
+    ("Figures 10 and 11", "The diagonal is slightly faster than IC", "seconds", [("diagonal", "ic")]),
+    ("Figures 12 and 13", "MIQR and RIF gain no time", "seconds", [("none", "miqr"), ("none", "rif")]),
+    ("Figure 14", "BA-GMRES is in the middle for time", "seconds",
+     [("diagonal", "ba-gmres"), ("ic", "ba-gmres"), ("ba-gmres", "none"), ("ba-gmres", "miqr")]),
+    ("Figure 15", "The augmented system is slower", "seconds", [("ic", "gmres"), ("ic", "minres")]),
+    ("Figure 16", "Factoring is most often fastest", "seconds", [("normal", "diagonal"), ("normal", "ic")]),
+]  # fmt: skip
 
 
 def generated(size: int, seed: int) -> dict[str, Any]:
@@ -106,32 +122,48 @@ def draw_profiles(solvers: list[str], name: str, *panels: tuple[str, pd.DataFram
     show(figure, f"10-{name}")
 
 
-def duel(runs: pd.DataFrame, first: str, second: str, measure: str) -> Finding:
-    """Whether the first wins on more matrices. A capped run loses only if it had already cost more."""
+class Duel(NamedTuple):
+    won: int
+    lost: int
+    doubt: str
+
+    def __str__(self) -> str:
+        return f"{self.won} to {self.lost}"
+
+
+def duel(runs: pd.DataFrame, first: str, second: str, measure: str) -> Duel:
+    """On how many matrices the first wins. A capped run loses only if it had already cost more."""
     runs = runs.assign(failures=0)  # by that measure, all runs that converge tie
     final, spent = costs(runs, measure), runs.pivot(index="matrix", columns="solver", values=measure)
     capped = runs.pivot(index="matrix", columns="solver", values="status") == "time_limit"
     least = final.where(~capped, spent)
     wins, loses = final[first] < least[second], final[second] < least[first]
     won, lost, unknown = wins.sum(), loses.sum(), ((capped[first] | capped[second]) & ~wins & ~loses).sum()
-    doubt = by_chance(max(won, lost), min(min(won, lost) + unknown, max(won, lost)))
-    return Finding("", [won > lost], f"{won}–{lost}", doubt)
+    return Duel(won, lost, by_chance(max(won, lost), min(min(won, lost) + unknown, max(won, lost))))
 
 
-def wins_and_losses(claims: list[Any], live: pd.DataFrame, kept: pd.DataFrame) -> None:
-    """One table of all the duels. A claim that has a clear loss needs no other duel to be decided."""
+def _on_duels(duels: list[Duel], pairs: list[tuple[str, str]]) -> Finding:
+    """A claim that has a clear loss needs no other duel to be decided."""
+    scores = (f"{one} for {NAMES[a]} against {NAMES[b]}" for one, (a, b) in zip(duels, pairs, strict=True))
+    is_refuted = any(not one.doubt and one.won <= one.lost for one in duels)
+    doubt = "so close a count could be chance" * (not is_refuted and any(one.doubt for one in duels))
+    leads = {f"lead over {second}": one.won - one.lost for one, (_, second) in zip(duels, pairs, strict=True)}
+    return Finding(
+        f"The matrices won are {', '.join(scores)}", [one.won > one.lost for one in duels], doubt, leads
+    )
+
+
+def wins_and_losses(live: pd.DataFrame, kept: pd.DataFrame) -> None:
+    """One table of all the duels."""
     lines = ["| The paper's claim | Duel | Recorded | This run | Verdict |", "|---|---|---|---|---|"]
     entries = []
-    for item, claim, measure, pairs in claims:
-        matrices, paper = (kept, "921 matrices") if "lsqr" in pairs[0] else (hard(kept), "83 matrices")
+    for item, claim, measure, pairs in CLAIMS:
+        matrices = kept if "lsqr" in pairs[0] else hard(kept)
         mine, theirs = ([duel(runs, *pair, measure) for pair in pairs] for runs in (live, matrices))
-        is_refuted = any(not (one.doubt or one.checks[0]) for one in theirs)
-        doubt = "" if is_refuted else max(one.doubt for one in theirs)
-        found = Finding("", [one.checks[0] for one in theirs], ", ".join(one.brief for one in theirs), doubt)
-        small = Finding("", [one.checks[0] for one in mine], doubt=SMALL)
-        entries.append(entry(f"Gould and Scott, {item}", claim, paper, small, found, measure == "seconds"))
+        small, found = _on_duels(mine, pairs)._replace(doubt=SMALL), _on_duels(theirs, pairs)
+        entries.append(entry(f"Gould and Scott, {item}", claim, small, found, measure == "seconds"))
         for k, (first, second) in enumerate(pairs):
-            cells = f"{NAMES[first]} against {NAMES[second]} | {theirs[k].brief} | {mine[k].brief}"
+            cells = f"{NAMES[first]} against {NAMES[second]} | {theirs[k]} | {mine[k]}"
             lines.append(f"| {f'{item}: {claim}' * (k == 0)} | {cells} | {f'**{found.word}**' * (k == 0)} |")
     display(Markdown("\n".join(lines)), metadata={"qmcf_verdicts": entries})
 
@@ -144,11 +176,19 @@ def table_iii(runs: pd.DataFrame) -> pd.DataFrame:
     return mark + ours + " / " + TABLE_III.map("{:,.0f}".format).replace("nan", "failed")
 
 
-def on_table_iii(runs: pd.DataFrame) -> Finding:
+def judge_table_iii(runs: pd.DataFrame) -> None:
     ratio = (costs(runs, "iterations") / TABLE_III).loc[TABLE_III.index, ["diagonal", "ic"]]
     spans = [f"{ratio[name].min():.2f} to {ratio[name].max():.2f}" for name in ratio]
-    text = "Our counts are {} times the paper's with the diagonal, and {} times with IC".format(*spans)
+    text = (
+        "Our counts are {} times the paper's with the diagonal, and {} times with incomplete Cholesky".format(
+            *spans
+        )
+    )
     checks = [ratio.diagonal.between(1 / 1.2, 1.2).all(), ratio.ic.between(1 / 2, 2).all()]
-    return Finding(
-        text, checks, "; ".join(spans) + " times", "a run was capped" * int(np.isinf(ratio).any(axis=None))
+    found = Finding(text, checks, "a run was capped" * int(np.isinf(ratio).any(axis=None)))
+    verdict(
+        "Gould and Scott, Table III",
+        "Five named matrices take the iterations that the table lists",
+        None,
+        found,
     )

@@ -1,4 +1,4 @@
-"""For notebook 6."""
+"""For notebook 6: its instances, its pictures and its verdicts."""
 
 import functools
 import itertools
@@ -8,7 +8,19 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from support import ON_RECORD, SMALL, THIS_RUN, Finding, if_run, needs, published, real_data, show
+from support import (
+    ON_RECORD,
+    SMALL,
+    THIS_RUN,
+    Finding,
+    if_run,
+    needs,
+    published,
+    real_data,
+    show,
+    side_by_side,
+    verdict,
+)
 
 import qmcf
 from backstage.peers import PEERS
@@ -72,26 +84,35 @@ def draw_table_1(gaps: pd.DataFrame) -> None:
     show(figure, "table-01")
 
 
-def on_table_1(gaps: pd.DataFrame) -> Finding:
+def _on_table_1(gaps: pd.DataFrame) -> Finding:
     ours = means(gaps)
     saving, agreement = (ours.RSG / ours.RNM).median(), (ours / papers(1)[METHODS]).median()
-    text = f"RNM needs {saving:.1f} times fewer, over the {len(ours.dropna())} families with no capped run. "
-    text += f"Our counts are {agreement.RSG:.2f} (RSG) and {agreement.RNM:.2f} (RNM) times the paper's"
+    text = (
+        f"Momentum needs {saving:.1f} times fewer, and our counts are {agreement.RSG:.2f} times the paper's "
+    )
+    text += f"without it and {agreement.RNM:.2f} times with it, "
+    text += f"in {len(ours.dropna())} families with no capped run"
     doubt = _doubt(gaps) or "most families have a capped run" * (2 * len(ours.dropna()) < len(ours))
-    return Finding(text, [saving > 5, *agreement.between(0.5, 2)], f"{saving:.1f} times fewer", doubt)
+    return Finding(text, [saving > 5, *agreement.between(0.5, 2)], doubt, {"saving": saving, **agreement})
 
 
-def on_table_4(gaps: pd.DataFrame) -> Finding:
+def table_1(live: pd.DataFrame, kept: pd.DataFrame) -> None:
+    claim = "With momentum, restarts prove six digits in about 8 times fewer iterations"
+    verdict("Table 1", claim, _on_table_1(live), _on_table_1(kept))
+
+
+def _on_table_4(gaps: pd.DataFrame) -> Finding:
     done = with_family(gaps[~gaps.capped])
     curved, worst = done[done.singular < 1000], done[["mg_ek_error", "mg_spek_error"]].max(axis=None)
     gain = (curved.mg_ek / curved.mg_spek.clip(lower=1e-16)).median()
-    text = (
-        f"With quadratic arcs, mg_EK's median gap is {curved.mg_ek.median():.0e}, which is {gain:.0f} times "
-        f"mg_SPEK's. The largest error bound is {worst:.0e}"
-    )
-    return Finding(
-        text, [gain > 2, worst < 1e-8], f"{curved.mg_ek.median():.0e}; bounds to {worst:.0e}", _doubt(gaps)
-    )
+    text = f"Shortest paths typically leave {gain:.0f} times the gap of cheapest ones, "
+    text += f"and rounding moves a gap by at most {worst:.0e}"
+    return Finding(text, [gain > 2, worst < 1e-8], _doubt(gaps), {"gain": gain})
+
+
+def table_4(live: pd.DataFrame, kept: pd.DataFrame) -> None:
+    claim = "Repairing the flow along cheapest paths proves more digits than along shortest ones"
+    verdict("Table 4", claim, _on_table_4(live), _on_table_4(kept))
 
 
 def draw_settings(live: pd.DataFrame, kept: pd.DataFrame, column: str, label: str, name: str) -> None:
@@ -111,15 +132,43 @@ def draw_settings(live: pd.DataFrame, kept: pd.DataFrame, column: str, label: st
     show(figure, name)
 
 
-def on_settings(settings: pd.DataFrame, column: str, by: str, holds: Callable[[pd.Series], Any]) -> Finding:
+def _on_settings(settings: pd.DataFrame, column: str, by: str, holds: Callable[[pd.Series], Any]) -> Finding:
     """Whether something holds of a column's medians: by digits, or at six digits by linear arcs or by Q."""
     rows = with_family(settings).query("digits > 0" if by == "digits" else "digits == 6")
     medians = rows[(rows.singular < 1000) | (by != "costs")].groupby(by)[column].median()
     medians = medians.reindex(COSTS).dropna() if by == "costs" else medians
-    order = {"costs": "From the largest Q to the smallest", "singular": "From no linear arc to all"}
-    listed = ", ".join(f"{value:.0f}" for value in medians)
-    text = f"{order.get(by, 'From one digit to six')}, the medians are {listed}"
-    return Finding(text, [holds(medians)], listed, _doubt(settings))
+    first, last = medians.iloc[0], medians.iloc[-1]
+    start, end = {
+        "costs": ("with the largest quadratic costs", "with the smallest"),
+        "singular": ("with no linear arc", "with only linear arcs"),
+        "digits": ("for one digit", "for six"),
+    }[by]
+    unit = "stages" if column == "stages" else "iterations a stage"
+    text = f"A typical network needs {first:,.0f} {unit} {start}, and {last:,.0f} {end}"
+    return Finding(text, [holds(medians)], _doubt(settings), {"ratio": first / last})
+
+
+def _rises(medians: pd.Series) -> bool:
+    return medians.is_monotonic_increasing and medians.iloc[0] < medians.iloc[-1]
+
+
+def tables_5_and_6(live: pd.DataFrame, kept: pd.DataFrame) -> None:
+    larger = "Larger quadratic costs need"
+    for item, claim, *test in (
+        ("5, linear arcs", "More linear arcs need more stages", "stages", "singular", _rises),
+        ("5, the plots", f"{larger} fewer stages", "stages", "costs", _rises),
+        ("5, the text", f"{larger} more stages", "stages", "costs", lambda m: m.iloc[0] > m.iloc[-1]),
+        ("6, digits", "More digits need longer stages", "t", "digits", _rises),
+        ("6, the plots", f"{larger} longer stages", "t", "costs", lambda m: _rises(m[::-1])),
+        (
+            "6, the text",
+            f"{larger} stages of the same length",
+            "t",
+            "costs",
+            lambda m: m.max() <= 2 * m.min(),
+        ),
+    ):
+        verdict(f"Table {item}", claim, _on_settings(live, *test), _on_settings(kept, *test))
 
 
 @needs("piqp", "clarabel")
@@ -127,7 +176,9 @@ def race(problems: dict[str, qmcf.Problem], settings: pd.DataFrame) -> pd.DataFr
     """Milliseconds for 30 stages of RNM at the t that reaches five digits, and for the others to 1e-8."""
 
     def one(problem: qmcf.Problem, t: int) -> dict[str, float]:
-        rnm, run = timed(qmcf.ascend, problem, qmcf.Restarted(qmcf.Nesterov(1, 0.99), 30, t))
+        rnm, run = timed(
+            qmcf.ascend, problem, qmcf.Restarted(qmcf.Nesterov(1, 0.99), 30, t, protocol="authors")
+        )
         default, best = timed(qmcf.solve, problem, progress=False)
         row = {"RNM": 1e3 * rnm, "qmcf": 1e3 * default, "RNM_eps": 1 - run.value / best.objective}
         for peer in ("PIQP", "Clarabel"):
@@ -144,14 +195,23 @@ def race(problems: dict[str, qmcf.Problem], settings: pd.DataFrame) -> pd.DataFr
 
 
 @if_run
-def on_table_2(times: pd.DataFrame) -> Finding:
+def _on_table_2(times: pd.DataFrame) -> Finding:
     mean = with_family(times).groupby(FAMILY)[["RNM", "PIQP"]].mean()
     ratio = mean.RNM / mean.PIQP
-    span = f"{ratio.min():.1f} to {ratio.max():.0f} times"
     missed = times[["RNM_eps", "PIQP_eps"]].max(axis=None) > 1e-5
     doubt = _doubt(times) or "some runs missed the five digits" * int(missed)
-    text = f"RNM takes {span} PIQP's time, with a median of {ratio.median():.1f}"
-    return Finding(text, [ratio.median() > 1, ratio.between(7, 500).mean() > 0.9], span, doubt)
+    text = f"It takes {ratio.min():.1f} to {ratio.max():.0f} times as long as the solver PIQP, "
+    text += f"and typically {ratio.median():.1f} times"
+    return Finding(text, [ratio.median() > 1, ratio.between(7, 500).mean() > 0.9], doubt)
+
+
+def table_2(live: pd.DataFrame | None, kept: pd.DataFrame) -> pd.DataFrame:
+    def milliseconds(table: pd.DataFrame) -> pd.DataFrame:
+        return with_family(table).groupby("singular")[["RNM", "PIQP", "Clarabel", "qmcf"]].mean().round(1)
+
+    claim = "On 1,000 arcs, the paper's method takes 7 to 500 times as long as Gurobi to reach five digits"
+    verdict("Table 2", claim, _on_table_2(live), _on_table_2(kept), timed=True)
+    return side_by_side(milliseconds, live, kept, axis=1).rename_axis("mean ms, by linear arcs")
 
 
 def statistics() -> pd.DataFrame:

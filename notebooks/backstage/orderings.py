@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 from scipy import spatial
-from support import ON_RECORD, SMALL, THIS_RUN, Finding, line_fit, published, real_data, show
+from support import ON_RECORD, SMALL, THIS_RUN, Finding, line_fit, published, real_data, show, verdict
 
 import qmcf
 from qmcf import linalg
@@ -146,32 +146,48 @@ def _doubt(table: pd.DataFrame) -> str:
     return SMALL * (table.problem.nunique() < 90)
 
 
-def on_fill(table: pd.DataFrame) -> Finding:
+def example_1(before: tuple[int, int], after: tuple[int, int]) -> None:
+    text = "Bandwidth {} and envelope {} become {} and {}".format(*before, *after)
+    claim = "Reverse Cuthill-McKee takes the example's bandwidth from 5 to 4, and its envelope from 19 to 15"
+    verdict("Example 1 (orderings)", claim, Finding(text, [before == (5, 19), after == (4, 15)]))
+
+
+def _fill(table: pd.DataFrame) -> tuple[int, int, float]:
+    """Minimum degree's wins and losses, and the geometric mean of RCM's nonzeros over its own."""
     growth = _wide(table).nonzeros.rcm / _wide(table).nonzeros.mmd
-    wins, losses, mean = (growth > 1).sum(), (growth < 1).sum(), np.exp(np.log(growth).mean())
-    text = (
-        f"Its factor is smaller on {wins} of {len(growth)} and larger on {losses}. "
-        f"RCM's is {mean:.2f} times as large in geometric mean"
-    )
-    return Finding(
-        text,
-        [wins > 0.85 * len(growth), losses < 0.06 * len(growth), mean > 1.5],
-        f"{wins} to {losses}; {mean:.2f} times",
-        _doubt(table),
-    )
+    return (growth > 1).sum(), (growth < 1).sum(), np.exp(np.log(growth).mean())
 
 
-def on_time(table: pd.DataFrame, other: pd.DataFrame | None = None) -> Finding:
-    """Over the programs that both orderings solve, here and in the `other` solver."""
+def _on_fill(table: pd.DataFrame) -> Finding:
+    (wins, losses, mean), count = _fill(table), table.problem.nunique()
+    text = f"Its factor is smaller on {wins} of {count} programs and larger on {losses}, "
+    text += f"and the other's is typically {mean:.2f} times as large"
+    return Finding(text, [wins > 0.85 * count, losses < 0.06 * count, mean > 1.5], _doubt(table))
+
+
+def _work(table: pd.DataFrame, other: pd.DataFrame | None = None) -> tuple[float, float]:
+    """RCM's iterations and time over minimum degree's, where both solve, here and in the `other` solver."""
     wide = _solved(table)
-    total = (wide if other is None else wide[wide.index.isin(_solved(other).index)])[
-        ["iterations", "seconds"]
-    ].sum()
-    iterations, seconds = (total[name].rcm / total[name].mmd for name in ("iterations", "seconds"))
-    text = f"RCM takes {iterations:.2f} times the iterations and {seconds:.2f} times the total time"
-    return Finding(
-        text, [seconds > 2, abs(iterations - 1) < 0.1], f"{seconds:.2f} times the time", _doubt(table)
+    wide = wide if other is None else wide[wide.index.isin(_solved(other).index)]
+    total = wide[["iterations", "seconds"]].sum()
+    return total.iterations.rcm / total.iterations.mmd, total.seconds.rcm / total.seconds.mmd
+
+
+def _on_time(table: pd.DataFrame, other: pd.DataFrame | None = None) -> Finding:
+    iterations, seconds = _work(table, other)
+    text = f"It takes {iterations:.2f} times the iterations and {seconds:.2f} times the total time"
+    return Finding(text, [seconds > 2, abs(iterations - 1) < 0.1], _doubt(table))
+
+
+def tables_5_to_7(live: pd.DataFrame, kept: pd.DataFrame) -> None:
+    claim = "Minimum degree leaves a smaller factor than Reverse Cuthill-McKee on {} of Netlib's programs, "
+    claim += "and a larger one on {}"
+    verdict(
+        "Tables 5 to 7 (orderings, nonzeros)", claim.format(*_fill(pcx(kept))), _on_fill(live), _on_fill(kept)
     )
+    slower = _work(pcx(kept), kept)[1]
+    claim = f"Reverse Cuthill-McKee takes about as many iterations, and {slower:.1f} times the time"
+    verdict("Tables 5 to 7 (orderings, time)", claim, _on_time(live), _on_time(kept, pcx(kept)), timed=True)
 
 
 def laplacian(problem: qmcf.Problem) -> Any:
@@ -234,12 +250,12 @@ def ratios(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns).round(2)
 
 
-def on_networks(table: pd.DataFrame) -> Finding:
-    growth = _wide(table).nonzeros.rcm / _wide(table).nonzeros.mmd
-    text = (
-        f"It is smaller on {(growth > 1).sum()} of {len(growth)} networks, "
-        f"and RCM's is up to {growth.max():.1f} times as large"
-    )
-    return Finding(
-        text, [(growth > 1).mean() > 0.5, (growth > 1).all()], f"{(growth > 1).sum()} of {len(growth)}"
-    )
+def conclusion(live: pd.DataFrame, kept: pd.DataFrame) -> None:
+    def judge(table: pd.DataFrame) -> Finding:
+        growth = _wide(table).nonzeros.rcm / _wide(table).nonzeros.mmd
+        text = f"It is smaller on {(growth > 1).sum()} of {len(growth)} flow networks, "
+        text += f"by a factor of up to {growth.max():.1f}"
+        return Finding(text, [(growth > 1).mean() > 0.5, (growth > 1).all()])
+
+    claim = "Minimum degree leaves the smaller factor (the paper tried only linear programs)"
+    verdict("Conclusion (orderings, on flow networks)", claim, judge(live), judge(kept))

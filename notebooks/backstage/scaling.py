@@ -22,6 +22,7 @@ from support import (
     over_seeds,
     real_data,
     show,
+    verdict,
 )
 
 import qmcf
@@ -91,19 +92,17 @@ def _doubt(is_small: bool, times: pd.DataFrame) -> str:
 
 
 @if_run
-def on_table_3(table: pd.DataFrame) -> Finding:
+def _on_table_3(table: pd.DataFrame) -> Finding:
     ratio = table["RNM, paper's"] / table.PIQP
-    listed = ", ".join(f"{value:.2g}".replace("nan", "?") for value in ratio)
-    text = (
-        f"On {table.arcs[0]:,} arcs, from none linear to all, that schedule takes {listed} times PIQP's time"
-    )
+    text = f"On {table.arcs[0]:,} arcs it takes {ratio.min():.2g} to {ratio.max():.0f} times "
+    text += "as long as the solver PIQP"
     doubt = _doubt(table.arcs.max() < 50_000, table[["RNM, paper's", "PIQP"]])
-    return Finding(
-        text,
-        [(ratio > 1).mean() > 0.5, (ratio > 1).all()],
-        f"{ratio.min():.2g} to {ratio.max():.2g} times PIQP's",
-        doubt,
-    )
+    return Finding(text, [(ratio > 1).mean() > 0.5, (ratio > 1).all()], doubt)
+
+
+def table_3(live: pd.DataFrame | None, kept: pd.DataFrame) -> None:
+    claim = "On 50,000 arcs the paper's method is still slower than an interior-point solver, to five digits"
+    verdict("Table 3", claim, _on_table_3(live), _on_table_3(kept), timed=True)
 
 
 def _finished(rows: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -136,27 +135,21 @@ def draw_figure_14(times: pd.DataFrame, label: str, name: str) -> None:
 
 
 @if_run
-def on_smooth_scaling(times: pd.DataFrame) -> Finding:
-    rows, most = times[times.share == 0], times.arcs.max()
-    ours, theirs = exponent(rows, "RNM 1e-8"), exponent(rows, "PIQP")
-    ratio = (rows.PIQP / rows["RNM 1e-8"])[rows.arcs == most].median()
-    text = f"RNM's time to eight digits grows as n^{ours:.2f} and PIQP's as n^{theirs:.2f}. "
-    text += f"At {most:,} arcs PIQP takes {ratio:.3g} times as long"
-    doubt = _doubt(most < 2**17, rows[["RNM 1e-8", "PIQP"]])
-    return Finding(text, [ours < theirs, ratio > 1], f"n^{ours:.2f} against n^{theirs:.2f}", doubt)
+def _on_scaling(times: pd.DataFrame) -> Finding:
+    smooth, kinked, most = times[times.share == 0], times[times.share > 0], times.arcs.max()
+    lead = (smooth.PIQP / smooth["RNM 1e-8"])[smooth.arcs == most].median()
+    lag = (kinked["RNM 1e-2"] / kinked.PIQP)[kinked.arcs == most].groupby(kinked.share < 1).median()
+    text = f"On {most:,} arcs it is {lead:.2g} times as fast as the solver PIQP with no linear arc, "
+    text += f"and with some it takes {lag[True]:.2g} times as long to reach two digits"
+    grows_less = exponent(smooth, "RNM 1e-8") < exponent(smooth, "PIQP")
+    needed = pd.concat([smooth["RNM 1e-8"], kinked["RNM 1e-2"], times.PIQP]).to_frame()
+    return Finding(text, [grows_less, lead > 1, *(lag < 10)], _doubt(most < 2**17, needed))
 
 
-@if_run
-def on_kinked_scaling(times: pd.DataFrame) -> Finding:
-    rows, most = times[times.share > 0], times.arcs.max()
-    ratio = (rows["RNM 1e-2"] / rows.PIQP)[rows.arcs == most].groupby(rows.share < 1).median()
-    mixed, linear = ratio[True], ratio[False]
-    text = f"At {most:,} arcs, two digits take {mixed:.2g} times PIQP's time on mixed networks, "
-    text += f"and {linear:.2g} times on linear ones"
-    doubt = _doubt(most < 2**17, rows[["RNM 1e-2", "PIQP"]])
-    return Finding(
-        text, [mixed < 10, linear < 10], f"{mixed:.2g} times if mixed, {linear:.2g} if linear", doubt
-    )
+def figure_14(live: pd.DataFrame | None, kept: pd.DataFrame) -> None:
+    claim = "The paper's method scales better than an interior-point solver if no arc is linear, "
+    claim += "and otherwise keeps up for two digits"
+    verdict("Figure 14", claim, _on_scaling(live), _on_scaling(kept), timed=True)
 
 
 @needs("piqp", "psutil")
@@ -216,17 +209,24 @@ def draw_homework(live: pd.DataFrame, kept: pd.DataFrame) -> None:
 def _on_one_network(row: pd.Series) -> Finding:
     """A capped run counts as infinitely long, which is right if PIQP had ended before the cap."""
     seconds = "over its cap" if np.isinf(row["RNM 1e-2"]) else f"{row['RNM 1e-2']:.3g} s"
-    text = f"On {row.arcs:,.0f} arcs RNM takes {seconds} and {max(1, row['RNM MB']):.0f} MB"
-    text += "".join(f", {name} {row[name]:.3g} s and {row[f'{name} MB']:.0f} MB" for name in ("PIQP", "qmcf"))
-    checks = [row["RNM 1e-2"] < row.PIQP, row["RNM MB"] < row["PIQP MB"]]
-    return Finding(text, checks, f"{seconds} against {row.PIQP:.2g} s")
+    text = f"The method takes {seconds} and {max(1, row['RNM MB']):.0f} MB on {row.arcs:,.0f} arcs, "
+    text += f"where the solver PIQP takes {row.PIQP:.3g} s and {row['PIQP MB']:.0f} MB"
+    return Finding(text, [row["RNM 1e-2"] < row.PIQP, row["RNM MB"] < row["PIQP MB"]])
 
 
 @if_run
-def on_homework(table: pd.DataFrame, cap: float) -> Finding:
+def _on_homework(table: pd.DataFrame, cap: float) -> Finding:
     """On networks of one size."""
     is_open = table["RNM 1e-2"].isna() & ~(cap > table.PIQP)
     table = table.fillna({"RNM 1e-2": np.inf})
     found = over_seeds(table, _on_one_network) if len(table) > 1 else _on_one_network(table.iloc[0])
     doubt = "RNM reached its time limit before PIQP ended" * int(is_open.any())
     return found._replace(doubt=SMALL if table.arcs.max() < 10**5 else doubt)
+
+
+def judge_homework(live: pd.DataFrame | None, live_cap: float, seeds: pd.DataFrame, cap: float) -> None:
+    claim = "With few linear arcs, the paper's method reaches two digits "
+    claim += "in less time and memory than an interior-point solver"
+    for (arcs, kept), mine in zip(seeds.groupby("arcs"), (live, None), strict=True):
+        found = _on_homework(mine, live_cap), _on_homework(kept, cap)
+        verdict(f"The homework, at {arcs:,} arcs", claim, *found, timed=True)

@@ -1,57 +1,63 @@
 """What each notebook should find at its defaults.
 
-A verdict's checks are spelt T and F. A "?" is one that lies so near its threshold that another processor's rounding
-may tip it, since these iterations are chaotic. Timings are left out. A fact is Python that is true after the last cell.
+A verdict has a list of checks, each true or false. These iterations are chaotic, so another processor's rounding may tip a
+check that lies near its threshold. In its place stands the number that it rests on, with a range. Timings are left out.
+A fact is Python that is true after the last cell.
 """
 
-import re
+import math
 
+T, F = True, False
 CHECKS = {
     "02": {
-        "Figure 1": "F",
-        "Figure 2, sparse": "?",
-        "Figure 2, dense": "?",
-        "Figure 3": "?F",
-        "Conjugate ascent": "TT",
-        "Ergodic averages": "T",
+        "Figure 1": [T, T],
+        "Figure 2": [("plunges", 0, 1)],
+        "Figure 3": [("digits", 2.3, 3.8), T],
+        "Conjugate ascent": [T, T],
+        "Ergodic averages": [T],
     },
     "03": {
-        "Figure 4": "TT?",
-        "Figure 5": "TT",
-        "Figure 6": "?T",
-        "Figure 7, as captioned": "F?T",
-        "Figure 7, as scripted": "???",
+        "Figure 4": [T, T, ("ordered", 0.8, 1)],
+        "Figure 5": [T, ("below", 0.7, 1)],
+        "Figure 6": [("exponent", 0.26, 0.35), T],
+        "Figure 7": [("last", -40, -33), ("bend", 0.5, 1.3), ("below", 0, 0.75)],
     },
-    "03b": {"The best rule, with some linear arcs": "FF", "The best rule, with only linear arcs": "TT"},
+    "03b": {"The best rule, on random networks": [T, T], "The best rule, on mixed Netgen networks": [F, F]},
     "04": {
-        "Section 2": "TTT",
-        "Figure 8": "TTT",
-        "Min-cost routing, after the box": "T",
-        "Min-cost routing, without the box": "F",
+        "Section 2": [T, T, T],
+        "Figure 8": [T, T, T],
+        "Min-cost routing, after the box": [T],
+        "Min-cost routing, without the box": [("plain", 0.8, 1.3)],
     },
-    "05": {"Figure 9": "T?", "Figure 10": "T?T", "Figure 11": "T??", "Figure 12": "T?F", "Figure 13": "T"},
+    "05": {
+        "Figure 9": [T, ("fall", 6, 16), ("r2", 0.7, 0.95)],
+        "Figure 10": [T, ("fall", 3, 12), ("r2", 0.4, 0.95), T],
+        "Figure 11": [T, ("fall", 18, 61), ("r2", 0.5, 1), ("above", 0.5, 1)],
+        "Figure 12": [T, ("fall", 12, 50), ("r2", 0.4, 1), ("above", 0.15, 0.9)],
+        "Figure 13": [T, ("fall", 6, 64)],
+    },
     "06": {
-        "Table 1": "?T?",
-        "Table 4": "?T",
-        "Table 5, linear arcs": "T",
-        "Table 5, the plots": "T",
-        "Table 5, the text": "F",
-        "Table 6, digits": "T",
-        "Table 6, the plots": "?",
-        "Table 6, the text": "?",
+        "Table 1": [("saving", 4, 10), T, ("RNM", 0.4, 1)],
+        "Table 4": [("gain", 1.5, 20), T],
+        "Table 5, linear arcs": [T],
+        "Table 5, the plots": [T],
+        "Table 5, the text": [F],
+        "Table 6, digits": [T],
+        "Table 6, the plots": [("ratio", 1, 4)],
+        "Table 6, the text": [("ratio", 1, 4)],
     },
     "09": {
-        "Example 1 (orderings)": "TT",
-        "Tables 5 to 7 (orderings, nonzeros)": "TTT",
-        "Conclusion (orderings, on flow networks)": "TT",
+        "Example 1 (orderings)": [T, T],
+        "Tables 5 to 7 (orderings, nonzeros)": [T, T, T],
+        "Conclusion (orderings, on flow networks)": [T, T],
     },
     "10": {
-        "Gould and Scott, Figure 1 (iterations)": "T",
-        "Gould and Scott, Figure 1 (failures)": "F",
-        "Gould and Scott, Figure 3 (iterations)": "TT",
-        "Gould and Scott, Figures 4 and 10": "T?TT",
+        "Gould and Scott, Figure 1 (iterations)": [T],
+        "Gould and Scott, Figure 1 (failures)": [F],
+        "Gould and Scott, Figure 3 (iterations)": [T, T],
+        "Gould and Scott, Figures 4 and 10": [T, ("lead over miqr", -2, 4), T, T],
     },
-    "11": {"HIDE Table 2": "FF", "HIDE Figure 4": "F"},
+    "11": {"HIDE Table 2": [F, F], "HIDE Figure 4": [F]},
 }
 FACTS = {
     "01": [
@@ -62,9 +68,16 @@ FACTS = {
         "all(run.status == 'optimal' for run in runs.values())",
         "runs['auto'].iterations < runs['rnm'].iterations < runs['rsg'].iterations",
     ],
+    "01b": [
+        "np.allclose(on_this_page(nesterov, 5), in_the_package(nesterov, 5), 1e-12, 0)",
+        "0.2 < (least - bounds.nesterov.iloc[-1]) / (least - in_the_package(nesterov, 500)[-1]) < 5",
+        "gap(net, mu, flows['mg_spek']) < 3e-8 < gap(net, mu, flows['mg_ek']) < 1e-2 < gap(net, mu, flows['spek'])",
+        "L(pair, np.array([0, 2])) == 4 and proof.proves(3e-8)",
+        "abs(np.log2((least - lines[-1, 10]) / (least - lines[-1, 20])) - 10) < 1",  # halving
+    ],
     "02": [
-        "converged(runs)[['inside', 'astride', 'beyond']].tolist() == [10, 0, 0] and 4 <= converged(runs).wide <= 6",
-        "ends(curves).digits > 2",
+        "counts.plunges.idxmax() == 5 and len(plunging(5)) >= 3",  # so the recorded plunges still happen
+        "report.fates(around_the_edge, 0).control in (0, 9)",
         # The rules on the page are the package's.
         """all(
             np.allclose(ours(x, g, v, 0.3, *more), theirs(0.3, *more).step(x, 0.0, g, v))
@@ -80,16 +93,14 @@ FACTS = {
         # The rule on the page is the package's.
         "np.allclose(*(qmcf.ascend(problems[0], rule, 30).history.value for rule in (Parts(), qmcf.ScaledNesterov())))",
         "parts.groupby('method').error.prod().idxmin() == 'both' and not proofs.capped.any()",
+        "contrast(pair['random']) < 3.5 and contrast(pair['Netgen']) > 5.5",
     ],
     "04": [
-        "np.allclose(relaxed(little, matrix, prices)[0], oracle.flow(prices))",
-        "np.isclose(relaxed(little, matrix, prices)[1], oracle.value(prices), 1e-12)",
-        "all(proof.proves(1e-5) for proof in proofs.values()) and 0.5 < proofs['this page'].gap / proofs['qmcf'].gap < 2",
         "(inverse @ E[1:, :4] == np.eye(4)).all() and not (E @ cycles).any()",
         "np.allclose(pair.project(mu, 'mg_ek', eps=1e-3), [2, 1], atol=1e-5)",
     ],
     "05": [
-        "abs(tuned.rules[0].alpha - 2) < 0.01",
+        "next(tune(pipe, qmcf.StepSize(), 1, scan)) == (2, 18)",
         "(ours.query('stage == 20 and figure in (10, 11, 13)').eval('halved / eps') < 0.5).all()",
     ],
     "06": [
@@ -144,11 +155,19 @@ FACTS = {
 UNHURRIED = {"10": "CAP = 600"}
 
 
+def is_met(wanted, found):
+    if wanted is None or found is None or len(wanted) != len(found["checks"]):
+        return False
+    return all(
+        check == one if isinstance(one, bool) else one[1] <= found["numbers"].get(one[0], math.nan) <= one[2]
+        for one, check in zip(wanted, found["checks"], strict=True)
+    )
+
+
 def differences(number, live, failed_facts):
     wanted = CHECKS.get(number, {})
-    found = {item: "".join("FT"[check] for check in checks) for item, checks in live.items()}
     return failed_facts + [
-        f"{item}: {found.get(item)}, not {wanted.get(item)}"
-        for item in sorted(found.keys() | wanted.keys())
-        if not re.fullmatch(wanted.get(item, "-").replace("?", "."), found.get(item, ""))
+        f"{item}: {live.get(item)}, not {wanted.get(item)}"
+        for item in sorted(live.keys() | wanted.keys())
+        if not is_met(wanted.get(item), live.get(item))
     ]

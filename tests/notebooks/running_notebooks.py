@@ -72,6 +72,6 @@ def findings_of(cells):
     ]
     assert not undrawn, "a figure came out as text"
     rows = [row for o in outputs for row in o.get("metadata", {}).get("qmcf_verdicts", ())]
-    live = {row["item"]: row["this run"]["checks"] for row in rows if "this run" in row and not row["timed"]}
+    live = {row["item"]: row["this run"] for row in rows if "this run" in row and not row["timed"]}
     printed = "".join(o.text for o in cells[-1] if o.get("name") == "stdout")
     return live, [line for line in printed.splitlines() if line]

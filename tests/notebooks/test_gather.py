@@ -11,28 +11,21 @@ def notebook(path, title, *verdicts):
     path.write_text(json.dumps({"cells": [*cells, {"cell_type": "code", "source": [], "outputs": outputs}]}))
 
 
-def test_each_notebook_with_verdicts_gets_a_section_in_order(tmp_path):
-    row = {
-        "item": "Figure 1",
-        "claim": "|g|\nfalls",
-        "paper": "1",
-        "this run": {"ours": "2", "verdict": "partly"},
-    }
-    notebook(
-        tmp_path / "09-b.ipynb",
-        "Later",
-        row,
-        row | {"recorded": {"ours": "3", "verdict": "inconclusive"}},
-    )
-    notebook(tmp_path / "02-a.ipynb", "Earlier", row)
+def test_each_figure_gets_a_row_and_each_notebooks_other_verdicts_a_section(tmp_path):
+    row = {"item": "Table 1", "claim": "|g|\nfalls", "this run": {"found": "It halves.", "verdict": "partly"}}
+    kept = {"recorded": {"found": "It was capped.", "verdict": "inconclusive"}}
+    notebook(tmp_path / "09-b.ipynb", "Later", row, row | kept)
+    notebook(tmp_path / "02-a.ipynb", "Earlier", row | {"item": "Figure 10"}, row | {"item": "Figure 2"}, row)
     notebook(tmp_path / "01-none.ipynb", "Silent")
     lines = gather["page"](tmp_path).splitlines()
     assert [line for line in lines if line.startswith("## [")] == [
         "## [Earlier](../notebooks/02-a.ipynb)",
         "## [Later](../notebooks/09-b.ipynb)",
     ]
-    assert lines.count(r"| Figure 1 | \|g\| falls | 1 | 2 | partly |") == 2
-    assert {"| Miccinesi and Toloni | 0 | 1 | 0 | 0 |", "| Silva and Oliveira | 0 | 1 | 0 | 1 |"} <= set(
+    assert lines.count(r"| Table 1 | **partly** | \|g\| falls. | It halves. |") == 2
+    assert r"| Table 1 | **inconclusive** | \|g\| falls. | It was capped. |" in lines
+    assert {"| Miccinesi and Toloni | 0 | 3 | 0 | 0 |", "| Silva and Oliveira | 0 | 1 | 0 | 1 |"} <= set(
         lines
     )
-    assert "figure-01.png)](../notebooks/02-a.ipynb)<br>**Figure 1**<br>◐ 2 |" in lines[7]
+    second, tenth = (line for line in lines if line.startswith("| [Figure"))
+    assert "figure-02.png)](../notebooks/02-a.ipynb) | **partly** |" in second and "[Figure 10]" in tenth

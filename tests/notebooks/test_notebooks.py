@@ -26,14 +26,15 @@ BROKEN = {
 @pytest.mark.parametrize("part", **each(BROKEN))
 def test_a_broken_solver_changes_the_findings(part):
     number, item, damage = BROKEN[part]
-    found = run(number, f"import qmcf; LONGEST = 11; {damage}", until=item.replace("Figure 5", "03-figure-5"))
+    found = run(number, f"import qmcf; LONGEST = 11; {damage}", until=f"{number}-figure-{item[-1]}")
     assert item in found[0]
     assert any(line.startswith(f"{item}:") for line in expected.differences(number, *found))
 
 
 CHANGES = {
     "01": "ARCS = 200",
-    "02": "NODES, ARCS, POLYAK_ITERATIONS = 8, 30, 2000",
+    "01b": "NODES, ARCS, LONGEST = 8, 30, 2",
+    "02": "NODES, ARCS, POLYAK_ITERATIONS = 8, 30, 2000; SPARSE = POLYAK_SIZE = 8, 16",
     "03": "NODES, ARCS, LONGEST = 8, 30, 3",
     "03b": "ITERATIONS = 40",
     "04": "LONGEST = 3",
@@ -67,8 +68,10 @@ def test_a_copy_without_its_peers_says_so_and_shows_the_recorded_results(number,
     hiding = "import sys; sys.modules |= dict.fromkeys(['piqp', 'clarabel', 'approx_chol', 'minionpy'])"
     cells = execute(number, f"{hiding}\nSEED = 7\n{CHANGES.get(number, '')}", folder=tmp_path)
     said = "".join(output.get("data", {}).get("text/markdown", "") for cell in cells for output in cell)
+    rows = (row for cell in cells for o in cell for row in o.get("metadata", {}).get("qmcf_verdicts", ()))
+    kept = [row for row in rows if "recorded" in row]
     saved = NOTEBOOKS[number].read_text(encoding="utf-8")
-    assert "is not installed" in said and said.count("*Recorded:*") == saved.count("*Recorded:*")
+    assert "is not installed" in said and len(kept) == saved.count('"recorded": {') > 0
 
 
 @pytest.mark.parametrize("number", NOTEBOOKS)
