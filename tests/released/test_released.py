@@ -17,7 +17,7 @@ HERE = Path(__file__).parent
 OPTIMUM = 29 / 6 + 0.05  # by hand: the parallel arcs carry 5/3 and 4/3, and the third carries 1/2
 
 
-@pytest.fixture(params=["7ec0eca", "f224fc3"])
+@pytest.fixture(params=["7ec0eca", "f224fc3", "12d2058"])
 def folder(request):
     return HERE / request.param
 
