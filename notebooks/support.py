@@ -184,8 +184,10 @@ def over_seeds(numbers: pd.DataFrame, judge: Callable[[Any], Finding]) -> Findin
     """What `judge` finds on each seed's row, told by their medians. One lucky seed does not count."""
     checks = np.array([judge(row).checks for _, row in numbers.iterrows()], bool)
     holds, whole, median = checks[:, 0].sum(), checks.all(axis=1).sum(), judge(numbers.median())
-    subject = "the claim holds" if whole == holds else "all of the claim holds"
-    text = f"{median.text}; {subject} on {whole or 'none'} of {len(checks)} seeds"
+    text = f"{median.text}; the claim holds on {whole} of {len(checks)} seeds"
+    if whole < holds:
+        verb = "meet" if whole > 1 else "meets"
+        text = f"{median.text}; {whole or 'none'} of {len(checks)} seeds {verb} every detail"
     return Finding(text, [holds > 1, whole >= USUALLY * len(checks)])
 
 

@@ -16,9 +16,9 @@ from qmcf.lab.style import BLACK, INDIGO, SKY, TEAL, WINE
 from qmcf.linalg import clean, least_squares
 
 NAMES = {"none": "plain LSMR", "lsqr": "plain LSQR", "diagonal": "diagonal", "ic": "IC", "miqr": "MIQR"}
-NAMES |= {"rif": "RIF", "ic 10": "IC, 10 entries", "ba-gmres": "BA-GMRES", "cimmino": "BA-GMRES (Cimmino)"}
-NAMES |= {"gmres": "augmented GMRES", "minres": "augmented MINRES", "normal": "direct, normal equations"}
-NAMES |= {"augmented": "direct, augmented"} | {f"local {k}": f"{k:,} vectors" for k in (10, 100, 1000)}
+NAMES |= {"rif": "RIF", "ic 10": "IC (10 entries)", "ba-gmres": "BA-GMRES", "cimmino": "BA-GMRES (Cimmino)"}
+NAMES |= {"gmres": "augmented GMRES", "minres": "augmented MINRES", "normal": "direct (normal equations)"}
+NAMES |= {"augmented": "direct (augmented)"} | {f"local {k}": f"{k:,} vectors" for k in (10, 100, 1000)}
 COLOURS = {"local 10": SKY, "local 100": TEAL, "local 1000": INDIGO, "ic 10": SKY, "cimmino": WINE}
 COLOURS |= {"gmres": INDIGO, "minres": TEAL, "normal": BLACK, "augmented": WINE}
 TABLE_III = pd.DataFrame(
@@ -38,7 +38,7 @@ CLAIMS = [
     ("Figure 3 (iterations)", "Keeping more vectors saves iterations", "iterations",
      [("local 100", "diagonal"), ("local 1000", "local 100")]),
     ("Figure 3 (time)", "Keeping 1,000 vectors costs time", "seconds", [("diagonal", "local 1000")]),
-    ("Figures 4 and 10", "IC needs the fewest iterations", "iterations",
+    ("Figures 4 and 10", "Incomplete Cholesky (IC) needs the fewest iterations", "iterations",
      [("ic", other) for other in ("diagonal", "miqr", "rif", "ic 10")]),
     ("Figures 10 and 11", "The diagonal is slightly faster than IC", "seconds", [("diagonal", "ic")]),
     ("Figures 12 and 13", "MIQR and RIF gain no time", "seconds", [("none", "miqr"), ("none", "rif")]),
@@ -144,12 +144,15 @@ def duel(runs: pd.DataFrame, first: str, second: str, measure: str) -> Duel:
 
 def _on_duels(duels: list[Duel], pairs: list[tuple[str, str]]) -> Finding:
     """A claim that has a clear loss needs no other duel to be decided."""
-    scores = (f"{one} for {NAMES[a]} against {NAMES[b]}" for one, (a, b) in zip(duels, pairs, strict=True))
+    scores = (f"{NAMES[a]} against {NAMES[b]} ends {one}" for one, (a, b) in zip(duels, pairs, strict=True))
     is_refuted = any(not one.doubt and one.won <= one.lost for one in duels)
     doubt = "so close a count could be chance" * (not is_refuted and any(one.doubt for one in duels))
     leads = {f"lead over {second}": one.won - one.lost for one, (_, second) in zip(duels, pairs, strict=True)}
     return Finding(
-        f"The matrices won are {', '.join(scores)}", [one.won > one.lost for one in duels], doubt, leads
+        f"Counted in matrices won, {', and '.join(scores)}",
+        [one.won > one.lost for one in duels],
+        doubt,
+        leads,
     )
 
 

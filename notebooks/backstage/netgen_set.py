@@ -137,15 +137,16 @@ def _on_settings(settings: pd.DataFrame, column: str, by: str, holds: Callable[[
     rows = with_family(settings).query("digits > 0" if by == "digits" else "digits == 6")
     medians = rows[(rows.singular < 1000) | (by != "costs")].groupby(by)[column].median()
     medians = medians.reindex(COSTS).dropna() if by == "costs" else medians
-    first, last = medians.iloc[0], medians.iloc[-1]
-    start, end = {
-        "costs": ("with the largest quadratic costs", "with the smallest"),
-        "singular": ("with no linear arc", "with only linear arcs"),
-        "digits": ("for one digit", "for six"),
-    }[by]
-    unit = "stages" if column == "stages" else "iterations a stage"
-    text = f"A typical network needs {first:,.0f} {unit} {start}, and {last:,.0f} {end}"
-    return Finding(text, [holds(medians)], _doubt(settings), {"ratio": first / last})
+    order = {
+        "costs": "From the largest quadratic costs to the smallest",
+        "singular": "From no linear arc to all",
+        "digits": "From one digit to six",
+    }
+    *first, last = (f"{value:.0f}" for value in medians)
+    listed = " and ".join(filter(None, [", ".join(first), last]))
+    unit = "stages" if column == "stages" else "steps a stage"
+    text = f"{order[by]}, a typical network needs {listed} {unit}"
+    return Finding(text, [holds(medians)], _doubt(settings), {"ratio": medians.iloc[0] / medians.iloc[-1]})
 
 
 def _rises(medians: pd.Series) -> bool:
@@ -154,6 +155,9 @@ def _rises(medians: pd.Series) -> bool:
 
 def tables_5_and_6(live: pd.DataFrame, kept: pd.DataFrame) -> None:
     larger = "Larger quadratic costs need"
+    smooth = with_family(kept).query("digits == 6 and singular == 0").groupby("costs").t.median()
+    cause = "The trend is clear only with no linear arc, in the paper's plots too; "
+    cause += f"there the length falls from {smooth[COSTS[0]]:.0f} to {smooth[COSTS[-1]]:.0f}"
     for item, claim, *test in (
         ("5, linear arcs", "More linear arcs need more stages", "stages", "singular", _rises),
         ("5, the plots", f"{larger} fewer stages", "stages", "costs", _rises),
@@ -168,7 +172,8 @@ def tables_5_and_6(live: pd.DataFrame, kept: pd.DataFrame) -> None:
             lambda m: m.max() <= 2 * m.min(),
         ),
     ):
-        verdict(f"Table {item}", claim, _on_settings(live, *test), _on_settings(kept, *test))
+        found = _on_settings(live, *test), _on_settings(kept, *test)
+        verdict(f"Table {item}", claim, *found, cause=cause * (item == "6, the plots"))
 
 
 @needs("piqp", "clarabel")

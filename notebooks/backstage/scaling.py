@@ -94,7 +94,7 @@ def _doubt(is_small: bool, times: pd.DataFrame) -> str:
 @if_run
 def _on_table_3(table: pd.DataFrame) -> Finding:
     ratio = table["RNM, paper's"] / table.PIQP
-    text = f"On {table.arcs[0]:,} arcs it takes {ratio.min():.2g} to {ratio.max():.0f} times "
+    text = f"On {table.arcs[0]:,} arcs it takes {ratio.min():.2f} to {ratio.max():.0f} times "
     text += "as long as the solver PIQP"
     doubt = _doubt(table.arcs.max() < 50_000, table[["RNM, paper's", "PIQP"]])
     return Finding(text, [(ratio > 1).mean() > 0.5, (ratio > 1).all()], doubt)

@@ -82,7 +82,7 @@ def figure_1(around_the_edge: Callable[..., Any], seed: int, kept: pd.DataFrame,
     show(figure, "figure-01")
 
     def judge(row: pd.Series) -> Finding:
-        text = f"Only {row.falling:g} of nine runs around the limit of stability keep falling, "
+        text = f"Only {row.falling:g} of 9 runs around the limit of stability keep falling, "
         text += f"and the best ends {row.apart:.0f} digits under the worst"
         return Finding(text, [1 <= row.falling <= 4, row.apart > 2])
 

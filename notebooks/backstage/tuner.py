@@ -170,7 +170,8 @@ def _cause(number: int, kept: pd.DataFrame, control: Any) -> str:
         )
     return (
         "The paper's plunges to a zero step are chance finds of a search that has no bounds. With the "
-        f"longest stages we get one on {_deep(line)} of 10 seeds, and with bounds on {_deep(control) or 'none'}"
+        f"longest stages we get one on {_deep(line)} of 10 seeds, "
+        f"and with bounds on {_deep(control) or 'none'}"
     )
 
 

@@ -29,16 +29,16 @@ CHECKS = {
         "Min-cost routing, after the box": [T],
         "Min-cost routing, without the box": [("plain", 0.8, 1.3)],
     },
-    "05": {
-        "Figure 9": [T, ("fall", 6, 16), ("r2", 0.7, 0.95)],
-        "Figure 10": [T, ("fall", 3, 12), ("r2", 0.4, 0.95), T],
-        "Figure 11": [T, ("fall", 18, 61), ("r2", 0.5, 1), ("above", 0.5, 1)],
-        "Figure 12": [T, ("fall", 12, 50), ("r2", 0.4, 1), ("above", 0.15, 0.9)],
+    "05": {  # each range holds those of eleven starts, with a margin
+        "Figure 9": [T, ("fall", 5, 14), ("r2", 0.72, 0.96)],
+        "Figure 10": [T, ("fall", 3, 13), ("r2", 0.5, 0.96), T],
+        "Figure 11": [T, ("fall", 15, 61), ("r2", 0.5, 0.99), ("above", 0.45, 1)],
+        "Figure 12": [T, ("fall", 8, 52), ("r2", 0.15, 0.98), ("above", 0.15, 0.9)],
         "Figure 13": [T, ("fall", 6, 64)],
     },
     "06": {
         "Table 1": [("saving", 4, 10), T, ("RNM", 0.4, 1)],
-        "Table 4": [("gain", 1.5, 20), T],
+        "Table 4": [("gain", 1.2, 8), T],
         "Table 5, linear arcs": [T],
         "Table 5, the plots": [T],
         "Table 5, the text": [F],

@@ -57,7 +57,8 @@ def _authors_network(*sizes: float, seed: int = 0) -> tuple[str, Callable[[], Pr
 
 
 NETGEN = "netgen-1000-1-1-b-a-ns-0660"
-_NAMED = {  # a closed menu shows only their first words
+# Each sample's name, its Python and its maker. A closed menu shows only the first words of a name.
+_NAMED: dict[str, tuple[str, Callable[[], Problem]]] = {
     "Netgen, 66% linear": (f'qmcf.netgen("{NETGEN}")', partial(netgen, NETGEN)),
     **{
         f"random, {name} linear": (

@@ -143,7 +143,7 @@ class Trial:
 
     def _label(self, length: str) -> str:
         method = self.method
-        values = [f"{name} {getattr(self.rule, name):.5g}" for name in self.rule.ranges()]
+        values = [f"{name} {getattr(self.rule, name):.6g}" for name in self.rule.ranges()]
         if isinstance(method, PrimalDual) or method.stages == 1:
             schedule = f"{length} iterations"
         else:
