@@ -158,17 +158,21 @@ class TuningBench(Panel):
             self._say(str(error))
             return
         with self._controls.quietly():
-            self._makers[source] = lambda: problem
             self._instances.pop(source, None)  # the file may have changed
-            self.instance.options = openings.menu_of(self._makers)
-            self.instance.value = source
+            self._choose(source, lambda: problem)
         self._change_rule()
+
+    def _choose(self, source: str, make: Callable[[], Problem]) -> None:
+        """Put an instance on the menu, and select it."""
+        self._makers[source] = make
+        self.instance.options = openings.menu_of(self._makers)
+        self.instance.value = source
 
     def _open_figure(self) -> None:
         if self.paper.value:
             figure = openings.FIGURES[self.paper.value]
             with self._controls.quietly():
-                self.instance.value = figure.instance
+                self._choose(figure.source, figure.problem)
                 self.measure.value, self.across.value = figure.measure, figure.across
             self._launch(partial(self._run_figure, figure))
 

@@ -47,38 +47,25 @@ RULES = (
     Polyak(),
     CFM(),
 )
-
-
-def _authors_network(*sizes: float, seed: int = 0) -> tuple[str, Callable[[], Problem]]:
-    """The Python that makes one of the paper's random networks, and the same as a function."""
-    arguments: Any = (*sizes, seed)
-    source = f'qmcf.random_problem({", ".join(map(str, arguments))}, protocol="authors")'
-    return source, partial(random_problem, *arguments, protocol="authors")
-
-
-NETGEN = "netgen-1000-1-1-b-a-ns-0660"
-# Each sample's name, its Python and its maker. A closed menu shows only the first words of a name.
-_NAMED: dict[str, tuple[str, Callable[[], Problem]]] = {
-    "Netgen, 66% linear": (f'qmcf.netgen("{NETGEN}")', partial(netgen, NETGEN)),
-    **{
-        f"random, {name} linear": (
-            f"qmcf.random_problem(singular={share}, active=0.87)",
-            partial(random_problem, singular=share, active=0.87),
-        )
-        for name, share in (("55%", 0.55), ("none", 0), ("all", 1))
-    },
-    "grid, 16 × 16": ("qmcf.grid_problem(16)", partial(grid_problem, 16)),
-    # Of ten seeds, these two look most like the paper's pictures. Notebook 2 judges all ten.
-    "Figure 1's network": _authors_network(100, 200, 0, 0, seed=1),
-    "Figure 2's network": _authors_network(100, 200, 0, 0, seed=5),
-    "Figure 3's network": _authors_network(200, 300, 0.5, 0),
-    "Figures 4 and 5's network": _authors_network(100, 1100, 0.55, 0.87),
-    "Figure 6's network": _authors_network(100, 1100, 0, 0.87),
-    "Figure 7's network": _authors_network(100, 1100, 0, 0),
+RANDOM = {share: f"qmcf.random_problem(singular={share}, active=0.87)" for share in (0.55, 0, 1)}
+SAMPLES: dict[str, Callable[[], Problem]] = {
+    'qmcf.netgen("netgen-1000-1-1-b-a-ns-0660")': partial(netgen, "netgen-1000-1-1-b-a-ns-0660"),
+    **{source: partial(random_problem, singular=share, active=0.87) for share, source in RANDOM.items()},
+    "qmcf.grid_problem(16)": partial(grid_problem, 16),
 }
-SAMPLES = dict(_NAMED.values())
-SOURCES = {name: source for name, (source, _) in _NAMED.items()}
-SAMPLE_NAMES = {source: name for name, source in SOURCES.items()}
+SAMPLE_NAMES = dict(  # a closed menu shows only their first words
+    zip(
+        SAMPLES,
+        (
+            "Netgen, 66% linear",
+            "random, 55% linear",
+            "random, none linear",
+            "random, all linear",
+            "grid, 16 × 16",
+        ),
+        strict=True,
+    )
+)
 PROBE_WORK = 40_000_000  # arcs visited by each trial of a first step
 
 
@@ -103,10 +90,18 @@ class Figure(NamedTuple):
     The last method goes to the sliders, and the others are pinned.
     """
 
-    instance: str
+    network: tuple[Any, ...]
+    """The arguments of `random_problem`: nodes, arcs, singular, active and seed."""
     methods: Callable[[Instance], list[Restarted]]
     measure: str = "dual error"
     across: str = "stages"
+
+    @property
+    def source(self) -> str:
+        return f'qmcf.random_problem({", ".join(map(str, self.network))}, protocol="authors")'
+
+    def problem(self) -> Problem:
+        return random_problem(*self.network, protocol="authors")
 
 
 def _alone(rule: Rule, iterations: int) -> Restarted:
@@ -140,31 +135,31 @@ def _stage_lengths(_: Instance) -> list[Restarted]:
     return [_restarted(StepSize(1.0), t) for t in (4, 32, 256, 2048)]
 
 
-def _rsg_and_rnm(instance: str, powers: range) -> Figure:
+def _rsg_and_rnm(network: tuple[float, ...], powers: range) -> Figure:
     """The paper counts a Nesterov iteration as two."""
     methods = [_restarted(StepSize(1.0), 2**power) for power in powers]
     methods += [_restarted(Nesterov(1.0, 0.99), 2**power // 2) for power in powers]
-    return Figure(instance, lambda _: methods, across=LENGTH)
+    return Figure(network, lambda _: methods, across=LENGTH)
 
 
 NORMS = "subgradient's norm", "iterations"
-MIXED = SOURCES["Figures 4 and 5's network"]
+MIXED = 100, 1100, 0.55, 0.87, 0
 FIGURES = {
-    "1: momentum is touchy": Figure(SOURCES["Figure 1's network"], _around_the_edge, *NORMS),
-    "2: RMSProp can plunge": Figure(SOURCES["Figure 2's network"], _around_the_window, *NORMS),
-    "3: Polyak's step is slow": Figure(
-        SOURCES["Figure 3's network"], _polyak_steps, across="iterations, log"
-    ),
+    # Of ten seeds, these two look most like the paper's pictures. Notebook 2 judges all ten.
+    "1: momentum is touchy": Figure((100, 200, 0, 0, 1), _around_the_edge, *NORMS),
+    "2: RMSProp can plunge": Figure((100, 200, 0, 0, 5), _around_the_window, *NORMS),
+    "3: Polyak's step is slow": Figure((200, 300, 0.5, 0, 0), _polyak_steps, across="iterations, log"),
     "4: a plateau for each stage length": Figure(MIXED, _stage_lengths),
     "5: RSG and RNM, 55% linear arcs": _rsg_and_rnm(MIXED, range(1, 16, 2)),
-    "6: RSG and RNM, no linear arc": _rsg_and_rnm(SOURCES["Figure 6's network"], range(1, 9)),
-    "7: RSG and RNM, as scripted": _rsg_and_rnm(SOURCES["Figure 7's network"], range(1, 9)),
+    "6: RSG and RNM, no linear arc": _rsg_and_rnm((100, 1100, 0, 0.87, 0), range(1, 9)),
+    "7: RSG and RNM, as scripted": _rsg_and_rnm((100, 1100, 0, 0, 0), range(1, 9)),
 }
 
 
 def menu_of(sources: Iterable[str]) -> list[tuple[str, str]]:
     """Each instance's short name, with the Python that makes it."""
-    return [(SAMPLE_NAMES.get(source) or _without_call(source), source) for source in sources]
+    names = SAMPLE_NAMES | {figure.source: f"as in Figure {name[0]}" for name, figure in FIGURES.items()}
+    return [(names.get(source) or _without_call(source), source) for source in sources]
 
 
 def _without_call(source: str) -> str:

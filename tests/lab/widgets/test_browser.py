@@ -76,8 +76,8 @@ def server_url(folder, server):
 
 
 def drag(page, slider, position):
-    track, handle = slider.locator(".noUi-base").bounding_box(), slider.locator(".noUi-handle")
-    handle.hover()
+    slider.locator(".noUi-handle").hover()  # first, since it scrolls and waits for the layout to settle
+    track = slider.locator(".noUi-base").bounding_box()
     page.mouse.down()
     page.mouse.move(track["x"] + position * track["width"], track["y"], steps=3)
     page.mouse.up()
@@ -151,6 +151,21 @@ def test_a_rule_opens_converging(bench, rule):
     bench.get_by_label("rule", exact=True).select_option(rule)
     expect(bench.locator(".qmcf-code")).to_contain_text(rule)
     says(bench, re.compile(r"relative error \S+e-0[2-9]"))
+
+
+def test_the_protocol_can_be_switched_and_a_figure_opens_in_the_authors(bench):
+    code, protocol = bench.locator(".qmcf-code"), bench.get_by_label("protocol", exact=True)
+    protocol.select_option("the authors'")
+    expect(code).to_contain_text('protocol="authors"')
+    protocol.select_option("qmcf's")
+    expect(code).not_to_contain_text("protocol")
+    bench.get_by_label("figure", exact=True).select_option("1: momentum is touchy")
+    says(bench, "After 100,000 iterations")
+    settle(bench)
+    expect(protocol).to_have_value("the authors'")
+    expect(code).to_contain_text(
+        re.compile(r"alpha=0\.00019121\d+, beta=0\.1\)")
+    )  # not rounded by its slider
 
 
 def test_tuning_keeps_the_budget_and_moves_the_sliders(page, bench):

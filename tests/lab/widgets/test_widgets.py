@@ -3,7 +3,6 @@ import re
 import threading
 from dataclasses import dataclass
 from datetime import datetime
-from functools import partial
 
 import matplotlib
 import numpy as np
@@ -233,8 +232,8 @@ def test_what_is_plotted():
 
 
 def test_the_papers_figures_open(monkeypatch):
-    for figure in list(openings.FIGURES.values())[:5]:  # the long runs, on a small network
-        monkeypatch.setitem(openings.SAMPLES, figure.instance, partial(qmcf.random_problem, 8, 24, 0, 0.87))
+    for name, figure in list(openings.FIGURES.items())[:5]:  # the long runs, on a small network
+        monkeypatch.setitem(openings.FIGURES, name, figure._replace(network=(8, 24, 0, 0.87, 0)))
     bench = lab.tuning_bench()
     for name in bench.paper.options[1:]:
         bench.paper.value = name[1]
