@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Container
+from collections.abc import Iterable
 from typing import Any
 
 from qmcf._support.errors import require
@@ -50,10 +50,10 @@ def colour(name: str) -> str:
     return _COLOURS.get(key, PALETTE[zlib.crc32(key.encode()) % len(PALETTE)])
 
 
-def free_colour(name: object, taken: Container[Any]) -> str:
+def free_colour(name: object, taken: Iterable[Any]) -> str:
     """A name's colour, or the first one that is free if another curve has it."""
-    usual = colour(str(name))
-    return next((shade for shade in (usual, *PALETTE) if shade not in taken), usual)
+    usual, named = colour(str(name)), {shade for shade in taken if isinstance(shade, str)}
+    return next((shade for shade in (usual, *PALETTE) if shade not in named), usual)
 
 
 def line_look(place: int) -> dict[str, Any]:

@@ -46,6 +46,8 @@ def test_a_users_own_look_wins():
     run = qmcf.solve(P, "rnm", tol=1e-3)
     (line,) = lab.plot_convergence(run, ls=":", c="red", ms=9).lines
     assert (line.get_linestyle(), line.get_color(), line.get_markersize()) == (":", "red", 9)
+    axes = lab.plot_convergence(run, color=np.array([0.1, 0.2, 0.3]))
+    assert lab.plot_convergence(run, axes=axes).lines[1].get_color() == lab.colour("rnm")
 
 
 def has_truetype_alone(path):
