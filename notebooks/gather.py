@@ -60,7 +60,7 @@ on a split that could be chance.
 
 A claim about random networks is tried on ten seeds, and its numbers are their medians. It is then reproduced
 if all of it holds on at least eight, and not reproduced if its main part holds on at most one. Anything
-between is partly reproduced.
+between is partly reproduced. A claim that something *can* happen needs only two seeds.
 
 The numbers are those of a notebook's recorded run where it has one, on a two-core virtual machine.
 `make record N=03` repeats the recorded runs of notebook 3, and `make figures` rebuilds this page.
@@ -75,9 +75,8 @@ def page(folder: Path = NOTEBOOKS) -> str:
     figures: dict[int, list[str]] = {}
     for path in sorted(folder.glob("*.ipynb")):
         cells, link, others = _cells(path), f"../notebooks/{path.name}", []
-        for row in (
-            _decisive(row) for o in _outputs(cells) for row in o["metadata"].get("qmcf_verdicts", ())
-        ):
+        rows = [_decisive(row) for o in _outputs(cells) for row in o["metadata"].get("qmcf_verdicts", ())]
+        for row in rows:
             tallies[COMPANIONS.get(path.name[:2], MAIN)][row["verdict"]] += 1
             said = [f"**{row['verdict']}**", f"{row['claim']}.", row["found"]]
             if number := re.fullmatch(r"Figure (\d+)", row["item"]):
@@ -88,9 +87,8 @@ def page(folder: Path = NOTEBOOKS) -> str:
             else:
                 others.append([row["item"], *said[:-1], f"{said[-1]} {row.get('cause', '')}"])
         if others:
-            sections.append(
-                f"## [{_title(cells) or path.stem}]({link})\n\n{_table(['Item', *COLUMNS], others)}"
-            )
+            table = _table(["Item", *COLUMNS], others)
+            sections.append(f"## [{_title(cells) or path.stem}]({link})\n\n{table}")
     scorecard = _table(["Figure", *COLUMNS], (row for _, row in sorted(figures.items())))
     counts = ([paper, *(str(tally[word]) for word in WORDS)] for paper, tally in tallies.items())
     why = "## Why some figures differ\n\n" + "".join(text for _, text in sorted(causes.items()))
