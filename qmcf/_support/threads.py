@@ -60,6 +60,10 @@ def numba_threads() -> Iterator[bool]:
         yield False
         return
     try:
+        import numba
+
+        # This starts them. A cached kernel crashes without that, if its parallel callee came from the cache.
+        numba.get_num_threads()
         yield True
     finally:
         _pool.release()

@@ -27,6 +27,12 @@ def test_a_second_process_compiles_nothing():
     assert python(script) == ("", "")
 
 
+def test_numbas_threads_are_started_before_any_kernel_may_use_them():
+    script = "import numba\nfrom qmcf._support.threads import numba_threads\n"
+    script += "with numba_threads(): print(numba.threading_layer())"  # which raises until they are
+    assert python(script)[0] in ("omp", "tbb", "workqueue")
+
+
 def test_it_runs_without_a_writable_cache():
     # The suite may run as root, whom no folder refuses, so Numba is left with no place to look.
     assert python("import numba.core.caching as c; c.CacheImpl._locator_classes = []\n" + SMALL) == (
