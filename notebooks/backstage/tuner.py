@@ -49,6 +49,7 @@ class Caption(NamedTuple):
     lines: dict[int, tuple[float, float]]
     """For each t, log2 alpha in the paper's first and last stage, read from its plot."""
     level: Level | None = None
+    is_exponential: bool = True
 
 
 DECAYS = "best step decays exponentially from stage to stage"
@@ -71,7 +72,7 @@ CAPTIONS = {
     ),
     13: Caption(
         "Adam", ["alpha", "beta", "gamma"], "Adam's best step decays, in two runs of three down to zero",
-        {100: (10, -8.5), 200: (9.5, -53), 400: (8.7, -53)},
+        {100: (10, -8.5), 200: (9.5, -53), 400: (8.7, -53)}, is_exponential=False,
     ),
 }  # fmt: skip
 
@@ -215,16 +216,13 @@ def _shape(rows: pd.DataFrame, caption: Caption) -> pd.Series:
 
 
 def _on_shape(fit: pd.Series, caption: Caption) -> Finding:
-    details = {
-        f"the step halves {fit.fall:.0f} times (in the paper {fit.papers:.0f})": fit.fall
-        >= AS_FAR * fit.papers
-    }
-    if "exponentially" in caption.claim:
+    fall = f"the step halves {fit.fall:.0f} times (in the paper {fit.papers:.0f})"
+    details = {fall: fit.fall >= AS_FAR * fit.papers}
+    if caption.is_exponential:
         details[f"a straight line explains {fit.r2:.0%} of the fall in its logarithm"] = fit.r2 >= STRAIGHT
     if level := caption.level:
-        details[f"{level.name} is above {level.value:g} in {fit.above:.0%} of the stages"] = (
-            fit.above >= level.share
-        )
+        above = f"{level.name} is above {level.value:g} in {fit.above:.0%} of the stages"
+        details[above] = fit.above >= level.share
     met, missed = (" and ".join(text for text in details if details[text] == side) for side in (True, False))
     text = ", but ".join(filter(None, [met, missed]))
     return Finding(text[0].upper() + text[1:], [fit.slope < 0, *details.values()])

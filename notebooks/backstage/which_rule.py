@@ -10,7 +10,7 @@ from support import THIS_RUN, USUALLY, Finding, by_chance, show, verdict
 from qmcf.lab import Race, colour
 
 RIVALS = ["Adagrad", "RMSProp", "Adam"]
-MIXED, LINEAR = (0.05, 0.95), (1, 1)  # shares of linear arcs
+MIXED, LINEAR, KINKED = (0.05, 0.95), (1, 1), (0.05, 1)  # shares of linear arcs
 AHEAD = "Nesterov's lead over its best rival, digits"
 
 
@@ -33,9 +33,7 @@ def draw(kept: dict[str, pd.DataFrame], live: pd.DataFrame, name: str) -> None:
     show(figure, name)
 
 
-def lead(
-    table: pd.DataFrame, rivals: list[str] = RIVALS, shares: tuple[float, float] = (0.05, 1)
-) -> pd.Series:
+def lead(table: pd.DataFrame, rivals: list[str] = RIVALS, shares: tuple[float, float] = KINKED) -> pd.Series:
     """On each network, the digits by which Nesterov's better entry is ahead of the best of these rivals."""
     rows = table[table.linear.between(*shares)]
     errors = rows.pivot(index="problem", columns="method", values="error").reindex(
@@ -74,7 +72,7 @@ def _on_lead(digits: pd.Series) -> Finding | None:
 def verdicts(live: pd.DataFrame, on_files: pd.DataFrame, on_randoms: pd.DataFrame) -> None:
     cause = "Some of their nodes are held only by steep quadratic arcs, and need a longer step than the rest"
     for name, networks, family, kept, shares in (
-        ("random networks", "the paper's random networks with linear arcs", "random", on_randoms, (0.05, 1)),
+        ("random networks", "the paper's random networks with linear arcs", "random", on_randoms, KINKED),
         ("linear Netgen networks", "Netgen networks with only linear arcs", "", on_files, LINEAR),
         ("mixed Netgen networks", "Netgen networks with some linear arcs", "Netgen", on_files, MIXED),
     ):

@@ -145,9 +145,9 @@ class CompiledRule:
             # An error in one's own step has to be raised, as in Python, so that Python is asked.
             strict = {} if self.is_built_in else {"boundscheck": True, "error_model": "python"}
             self._step = self._step or kernel(self._kind.step, cached=False, nogil=False, **strict)
-            ahead = getattr(self._kind, "_look_ahead", None)
+            looks_ahead = self._kind is rules.PrintedNesterov
             names = {
-                "look_ahead": ahead and kernel(ahead, cached=False),
+                "look_ahead": kernel(rules.PrintedNesterov.look_ahead, cached=False) if looks_ahead else None,
                 "Fields": self._fields,
                 "evaluate": oracle.evaluate_on_threads if threaded else oracle.evaluate,
                 "step": self._step,

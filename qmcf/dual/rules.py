@@ -318,7 +318,7 @@ class Nesterov(BuiltInRule):
 class PrintedNesterov(Nesterov):
     """Nesterov's momentum as the paper prints it. L is scored at mu, but g is taken at `mu + beta v`."""
 
-    def _look_ahead(self, mu: Floats, state: Any) -> Floats:
+    def look_ahead(self, mu: Floats, state: Any) -> Floats:
         return mu + self.beta * state
 
     def step(self, mu: Floats, value: float, g: Floats, state: Any) -> tuple[Floats, Any]:

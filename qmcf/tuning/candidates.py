@@ -80,7 +80,7 @@ class Space:
         if "alpha" in usual and rule.alpha > 0:  # it falls from stage to stage, so keep room below it
             low, high, scale = usual["alpha"]
             usual["alpha"] = Range(min(low, max(rule.alpha / 100, 1e-300)), max(high, rule.alpha), scale)
-        self._rule, self._others, self._wanted = rule, others, wanted
+        self._rule, self._others = rule, others
         self._own = {key: Axis.of(key, getattr(rule, key), usual[key], wanted.get(key)) for key in usual}
         self._start = [axis.start for axis in (*self._own.values(), *others) if not axis.fixed]
         if not self._start:
